@@ -1,5 +1,5 @@
 import type { Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
-import { tableVariable } from "../src/io/dynamodb/table-variable.js";
+import { tableVariable } from "../src/io/databases/dynamodb/table-variable.js";
 import { allow } from "./grants.js";
 import type { JobTable } from "./settings.js";
 

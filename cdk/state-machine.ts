@@ -13,7 +13,7 @@ import { DEFAULT_TIMEOUT } from "./settings.js";
 import type { Shared } from "./shared.js";
 
 /** Step Functions' limit, which holds after CloudFormation has filled in the function's ARN. */
-const MOST_DEFINITION_BYTES = 1_000_000;
+const MAX_DEFINITION_BYTES = 1_000_000;
 const LONGEST_FUNCTION_ARN = 140;
 
 /** Worked out, not looked up, since a worker and its state machine would otherwise depend on each other. */
@@ -48,7 +48,7 @@ export function createStateMachine(
 
 /** Kept out of the template, whose 1 MB would otherwise be shared by every step of every job. */
 function asAsset(scope: Construct, { name }: JobManifest, definition: string): DefinitionBody {
-  if (definition.replaceAll("${Worker}", " ".repeat(LONGEST_FUNCTION_ARN)).length > MOST_DEFINITION_BYTES) {
+  if (definition.replaceAll("${Worker}", " ".repeat(LONGEST_FUNCTION_ARN)).length > MAX_DEFINITION_BYTES) {
     throw new Error(
       `job "${name}" has too many steps for Step Functions, which takes a definition of 1 MB; ` +
         "move some of them into a job of their own, and launch that with .job()",

@@ -4,7 +4,7 @@ import { randomFor } from "./random.js";
 
 /** A trial takes a second or two. This only keeps one that hangs from hanging the campaign. */
 const TRIAL_PATIENCE_MS = 600_000;
-const MOST_FAILURES_SHOWN = 10;
+const MAX_FAILURES_SHOWN = 10;
 
 export class Campaign {
   /** How often each kind of fault has struck. */
@@ -30,7 +30,7 @@ export class Campaign {
       if (fired.length === 0) misses++;
       if (!section.mustFail) for (const kind of fired) this.faults.set(kind, (this.faults.get(kind) ?? 0) + 1);
       if (found.length === 0) continue;
-      if (failures.push(found) <= MOST_FAILURES_SHOWN && !isQuiet) this.#printFailure(`${name}/${trial}`, found);
+      if (failures.push(found) <= MAX_FAILURES_SHOWN && !isQuiet) this.#printFailure(`${name}/${trial}`, found);
     }
     if (misses > 0) notes.push(`in ${misses}, the fault found nothing to strike`);
     if (section.mustFail) notes.push(`${failures.filter(section.mustFail).length} of them lost or doubled records`);

@@ -6,7 +6,7 @@ import { importJob } from "./job/import-job.js";
 import { tapSession, tapStorage, tapStore, withSession } from "./taps.js";
 
 /** Far more than any trial needs, so that one that goes round for ever is reported as stuck. */
-const MOST_CALLS = 50_000;
+const MAX_CALLS = 50_000;
 const LOCKED_PAUSE_MS = 30;
 
 /** One invocation of a function, or one launch. */
@@ -146,7 +146,7 @@ export class Platform {
 
   async #call(worker, point, call) {
     while (worker.pause) await worker.pause;
-    if (++this.#calls > MOST_CALLS) worker.isDead = true;
+    if (++this.#calls > MAX_CALLS) worker.isDead = true;
     worker.assertAlive();
     for (const { wake, until } of this.#sleepers) if (this.#calls >= until) wake();
     return this.intercept({ ...point, worker, platform: this }, call);

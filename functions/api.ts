@@ -1,6 +1,6 @@
 import { createApi } from "../src/api/app.js";
 import { problem } from "../src/api/problems.js";
-import { MOST_BODY_BYTES } from "../src/api/route.js";
+import { MAX_BODY_BYTES } from "../src/api/route.js";
 import { connectControl } from "../src/aws/connect-control.js";
 import { requiredVariable, VARIABLES } from "../src/aws/deployment.js";
 import { flushingOutput, printLine } from "../src/aws/function-output.js";
@@ -59,7 +59,7 @@ async function connect(): Promise<Api> {
     operations: remote,
     files: { ...bucketFiles(requiredVariable(VARIABLES.bucket), folders), presign },
     log: (error) => printLine(JSON.stringify({ level: "ERROR", message: messageOf(error) })),
-    mostReplyBytes: MOST_BODY_BYTES,
+    mostReplyBytes: MAX_BODY_BYTES,
     isBehindIam: true,
   });
 }

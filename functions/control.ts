@@ -9,9 +9,9 @@ import { eventBridgeScheduler } from "../src/aws/scheduler.js";
 import { executionIdIn } from "../src/aws/step-functions-driver.js";
 import { reportRefusal } from "../src/core/monitoring/refusals.js";
 import { createOperations } from "../src/core/operations/create-operations.js";
-import { reconcile, recoverExecution } from "../src/core/operations/recovery.js";
-import { headObject } from "../src/io/storage/s3-versions.js";
-import { writtenBy } from "../src/io/storage/s3-writer-mark.js";
+import { reconcile, recoverExecution } from "../src/core/launch/recovery.js";
+import { headObject } from "../src/io/storage/s3/versions.js";
+import { writtenBy } from "../src/io/storage/s3/writer-mark.js";
 
 type ControlEvent =
   | { readonly source: "aws.s3"; readonly detail: ObjectCreated }

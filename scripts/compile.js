@@ -12,8 +12,8 @@ export const ENTRIES = [
   ...["src/cli/main", "src/cli/detached-main", "src/local/lane-thread", "src/local/dev/host-main"],
   ...["cdk/app", "cdk/print-manifest", "functions/worker", "functions/control", "functions/api", "src/aws/no-sqlite"],
   // For this repository's scripts, tests and benchmarks.
-  ...["src/local/import-file", "src/stores/sqlite-store", "src/io/storage/storage", "src/io/csv/tokenizer"],
-  ...["src/io/limits", "src/aws/deployment", "src/aws/connect-stack", "cdk/bundle", "cdk/manifest"],
+  ...["src/local/import-file", "src/stores/sqlite-store", "src/io/storage/storage", "src/io/formats/csv/tokenizer"],
+  ...["src/io/input/limits", "src/aws/deployment", "src/aws/connect-stack", "cdk/bundle", "cdk/manifest"],
 ];
 
 /**
@@ -22,11 +22,11 @@ export const ENTRIES = [
  */
 const GROUPS = {
   core: /src.(?:core.|stores.store-limits|local.tune-collector|package-files)/,
-  files: /src.io.(?!sql|mongodb|dynamodb|xlsx|xml.element-scanner)\w/,
-  sql: /src.io.sql.(?!postgres|mysql|sqlite)/,
-  postgres: /src.io.sql.postgres/,
-  mysql: /src.io.sql.mysql/,
-  sqlite: /src.io.sql.sqlite/,
+  files: /src.io.(?!databases|formats.xlsx|formats.xml.element-scanner|input.zip)\w/,
+  sql: /src.io.databases.sql.(?!postgres|mysql|sqlite)/,
+  postgres: /src.io.databases.sql.postgres/,
+  mysql: /src.io.databases.sql.mysql/,
+  sqlite: /src.io.databases.sql.sqlite/,
   local: /src.local.(?!dev|lane-thread\.|scheduler)/,
 };
 

@@ -1,4 +1,4 @@
-export { sqlReader } from "./io/sql/reader/sql-reader.js";
-export { runSql } from "./io/sql/run-sql.js";
-export type { SqlText } from "./io/sql/sql-text.js";
-export { sqlWriter } from "./io/sql/sql-writer.js";
+export { sqlReader } from "./io/databases/sql/reader/sql-reader.js";
+export { runSql } from "./io/databases/sql/run-sql.js";
+export type { SqlText } from "./io/databases/sql/sql-text.js";
+export { sqlWriter } from "./io/databases/sql/sql-writer.js";

@@ -4,11 +4,11 @@ import { median } from "../support/workbench.js";
 
 const TOTALS = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000];
 const CHUNK_SIZES = [1, 10, 100, 1_000, 10_000, 100_000];
-const MOST_COMMITS = 1_000;
+const MAX_COMMITS = 1_000;
 
 function reasonToSkip(rows, chunkSize) {
   if (chunkSize > rows) return "←";
-  return rows / chunkSize > MOST_COMMITS ? "not run" : undefined;
+  return rows / chunkSize > MAX_COMMITS ? "not run" : undefined;
 }
 
 function stepMilliseconds({ steps: [load] }) {
@@ -41,7 +41,7 @@ export default async function inserts(bench) {
     notes: [
       "CSV → PostgreSQL in one lane, with a commit for each chunk.",
       "Seconds for the whole process and, in brackets, for the step alone.",
-      `A cell that needs over ${whole(MOST_COMMITS)} commits is not run. ← is one chunk, as in the cell to its left.`,
+      `A cell that needs over ${whole(MAX_COMMITS)} commits is not run. ← is one chunk, as in the cell to its left.`,
       description,
     ],
     contenders,

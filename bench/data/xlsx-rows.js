@@ -1,5 +1,5 @@
 // A sheet's rows of orders, written straight into bytes: joining strings took most of the time of making a workbook.
-const MOST_ROW_BYTES = 256;
+const MAX_ROW_BYTES = 256;
 const DAY_SECONDS = 86_400;
 const SERIAL_OF_1970 = 25_569;
 /** From 1989 to 2079, a double has the same bits left for the time of day, and so prints it with the same digits. */
@@ -37,7 +37,7 @@ const ROW_END = markup("</v></c></row>");
 
 /** `stringIndex` maps a product to its place among the shared strings, as text. */
 export function orderRows(orders, firstLine, stringIndex) {
-  const bytes = Buffer.alloc(orders.length * MOST_ROW_BYTES);
+  const bytes = Buffer.alloc(orders.length * MAX_ROW_BYTES);
   const view = new DataView(bytes.buffer);
   let end = 0;
   for (let at = 0; at < orders.length; at++) {

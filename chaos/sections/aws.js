@@ -5,7 +5,7 @@ import { Platform } from "../platform.js";
 import { numbered } from "../trial-names.js";
 
 const RATE = 0.15;
-const MOST_FAULTS = 60;
+const MAX_FAULTS = 60;
 
 const dynamoDbAction = ({ headers }) => headers["x-amz-target"]?.split(".")[1];
 const isObjectRead = ({ method, url }) => method === "GET" && url.includes("x-id=GetObject");
@@ -76,7 +76,7 @@ export const aws = {
     };
     return onEmulatedAws(trial, { output, records: 8 * CHUNK_SIZE }, interfere, async (site) => {
       const platform = new Platform(site);
-      left = MOST_FAULTS;
+      left = MAX_FAULTS;
       // All of these faults pass, so one launch must do.
       await platform.runToCompletion(1);
       left = 0;

@@ -4,8 +4,8 @@ import { CHUNK_SIZE, OUTPUTS } from "../job/import-job.js";
 import { onSite } from "../site.js";
 import { numbered } from "../trial-names.js";
 
-const MOST_KILLS = 12;
-const MOST_DELAY_MS = 4;
+const MAX_KILLS = 12;
+const MAX_DELAY_MS = 4;
 
 /** Kills the process a few milliseconds after the job has told of that many stages. */
 function killAfter(site, beats, delayMs) {
@@ -22,8 +22,8 @@ export const kills = {
     onSite(trial, { output, records: 32 * CHUNK_SIZE }, async (site) => {
       const { random } = trial;
       let ending;
-      for (let killed = 0; killed < MOST_KILLS; killed++) {
-        const { signal, code, said } = await killAfter(site, 1 + random.below(15), random.below(MOST_DELAY_MS + 1));
+      for (let killed = 0; killed < MAX_KILLS; killed++) {
+        const { signal, code, said } = await killAfter(site, 1 + random.below(15), random.below(MAX_DELAY_MS + 1));
         if (signal !== "SIGKILL") {
           ending = { code, said };
           break;

@@ -7,7 +7,7 @@ import { Problem, PROBLEM_TYPE } from "./problems.js";
 import { ProblemDocument } from "./schemas.js";
 
 /** As Base64 in an event, this still fits Lambda's 6 MB. */
-export const MOST_BODY_BYTES = 4 * 1024 * 1024;
+export const MAX_BODY_BYTES = 4 * 1024 * 1024;
 
 const PATH_PARTS: Readonly<Record<string, string>> = {
   name: "A job's name.",
@@ -104,12 +104,12 @@ export function blocksOf({ raw }: HonoRequest): AsyncIterable<Uint8Array> | [] {
 }
 
 export async function bytesOf(request: HonoRequest): Promise<Buffer> {
-  const tooLarge = `the body is over the limit of ${MOST_BODY_BYTES} bytes; send large files through POST /uploads`;
-  if (Number(request.header("content-length")) > MOST_BODY_BYTES) throw new Problem("TOO_LARGE", tooLarge);
+  const tooLarge = `the body is over the limit of ${MAX_BODY_BYTES} bytes; send large files through POST /uploads`;
+  if (Number(request.header("content-length")) > MAX_BODY_BYTES) throw new Problem("TOO_LARGE", tooLarge);
   const blocks: Uint8Array[] = [];
   let size = 0;
   for await (const block of blocksOf(request)) {
-    if ((size += block.length) > MOST_BODY_BYTES) throw new Problem("TOO_LARGE", tooLarge);
+    if ((size += block.length) > MAX_BODY_BYTES) throw new Problem("TOO_LARGE", tooLarge);
     blocks.push(block);
   }
   return Buffer.concat(blocks);

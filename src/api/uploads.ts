@@ -6,7 +6,7 @@ import type { Bounds } from "./confinement.js";
 import { Problem } from "./problems.js";
 
 /** The most that S3 takes in one PUT. */
-export const MOST_UPLOAD_BYTES = 5 * 1024 ** 3;
+export const MAX_UPLOAD_BYTES = 5 * 1024 ** 3;
 
 export interface UploadTarget {
   readonly url: string;

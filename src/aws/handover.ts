@@ -1,5 +1,5 @@
 import type { Runtime } from "../core/engine/runtime.js";
-import { changeOwner, ownerOf } from "../core/operations/recovery.js";
+import { changeOwner, ownerOf } from "../core/launch/recovery.js";
 import { nameAfter, type MachineOwner } from "./step-functions-driver.js";
 
 /**

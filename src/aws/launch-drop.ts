@@ -5,7 +5,7 @@ import {
   startDrop,
   type DropResult,
   type DropStarter,
-} from "../core/drops/start-drop.js";
+} from "../core/launch/start-drop.js";
 import type { Runtime } from "../core/engine/runtime.js";
 import { isRefusal, messageOf } from "../core/errors.js";
 import type { RefusedLaunch } from "../core/monitoring/refusals.js";

@@ -5,7 +5,7 @@ import { TransientError } from "../core/errors.js";
 import type { ApiFolders } from "../core/model/config.js";
 import { backOff } from "../io/aws-sdk/back-off.js";
 import { statusOf } from "../io/aws-sdk/faults.js";
-import { onS3 } from "../io/storage/s3-client.js";
+import { onS3 } from "../io/storage/s3/client.js";
 import { createStorage } from "../io/storage/storage.js";
 import { WORK_FOLDER } from "./deployment.js";
 

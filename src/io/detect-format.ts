@@ -1,20 +1,20 @@
 import { FatalError } from "../core/errors.js";
 import type { InputFile } from "../core/model/context.js";
 import type { PlanContext } from "../core/model/reader.js";
-import type { FormatName, InputFormat } from "./file-format.js";
-import type { JsonReaderOptions } from "./json/json-reader.js";
-import { jsonKindOf, withoutPreamble } from "./json/json-kind.js";
-import { textHead } from "./text/text-input.js";
+import type { FormatName, InputFormat } from "./input/file-format.js";
+import type { JsonReaderOptions } from "./formats/json/json-reader.js";
+import { jsonKindOf, withoutPreamble } from "./formats/json/json-kind.js";
+import { textHead } from "./input/text-input.js";
 
 const HEAD_BYTES = 64 * 1024;
 
 /** Each is loaded when a file needs it. */
 const FORMATS: Record<FormatName, () => Promise<InputFormat>> = {
-  csv: async () => (await import("./csv/csv-reader.js")).csvFormat,
-  xlsx: async () => (await import("./xlsx/xlsx-format.js")).xlsxFormat,
-  jsonl: async () => (await import("./json/jsonl-reader.js")).jsonlFormat,
-  json: async () => (await import("./json/json-reader.js")).jsonFormat,
-  xml: async () => (await import("./xml/xml-reader.js")).xmlFormat,
+  csv: async () => (await import("./formats/csv/csv-reader.js")).csvFormat,
+  xlsx: async () => (await import("./formats/xlsx/xlsx-format.js")).xlsxFormat,
+  jsonl: async () => (await import("./formats/json/jsonl-reader.js")).jsonlFormat,
+  json: async () => (await import("./formats/json/json-reader.js")).jsonFormat,
+  xml: async () => (await import("./formats/xml/xml-reader.js")).xmlFormat,
 };
 
 /** A zip archive or an Office container. The workbook reader looks inside, and says what it is if not a workbook. */

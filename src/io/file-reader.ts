@@ -1,14 +1,14 @@
 import type { Json } from "../core/json.js";
 import type { Cursor, PlanUpdate, Reader } from "../core/model/reader.js";
 import type { OptionNames } from "../core/option-names.js";
-import { CSV_OPTIONS, type CsvReaderOptions } from "./csv/csv-options.js";
+import { CSV_OPTIONS, type CsvReaderOptions } from "./formats/csv/csv-options.js";
 import { formatNamed, formatOf } from "./detect-format.js";
-import type { FormatName } from "./file-format.js";
-import { JSON_OPTIONS, type JsonReaderOptions } from "./json/json-reader.js";
-import { checkReaderArguments } from "./reader-arguments.js";
+import type { FormatName } from "./input/file-format.js";
+import { JSON_OPTIONS, type JsonReaderOptions } from "./formats/json/json-reader.js";
+import { checkReaderArguments } from "./input/reader-arguments.js";
 import { orRejectsFile } from "./rejects/or-rejects-file.js";
-import { XLSX_OPTIONS, type XlsxReaderOptions } from "./xlsx/xlsx-reader.js";
-import { XML_OPTIONS, type XmlReaderOptions } from "./xml/xml-reader.js";
+import { XLSX_OPTIONS, type XlsxReaderOptions } from "./formats/xlsx/xlsx-reader.js";
+import { XML_OPTIONS, type XmlReaderOptions } from "./formats/xml/xml-reader.js";
 
 /** Each format takes its own options, and ignores the rest. */
 export type FileReaderOptions<Item = unknown> = CsvReaderOptions<Item> &

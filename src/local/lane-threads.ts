@@ -7,7 +7,7 @@ import type { LocalPlace } from "./local-services.js";
 import { packageFile } from "../package-files.js";
 
 /** Each thread costs memory and start-up time, so lanes beyond this many share threads. */
-const MOST_THREADS = Math.max(4, availableParallelism());
+const MAX_THREADS = Math.max(4, availableParallelism());
 
 export interface LaneRequest {
   /** The job file to load. */
@@ -49,7 +49,7 @@ export class LaneThreads {
     const lane = JSON.stringify(request);
     const isAlone = this.suspects.delete(lane);
     const [idlest] = [...this.threads].filter((each) => !each.isReserved).sort((a, b) => a.calls.size - b.calls.size);
-    const mayShare = !isAlone && this.threads.size >= MOST_THREADS;
+    const mayShare = !isAlone && this.threads.size >= MAX_THREADS;
     const thread = idlest && (idlest.calls.size === 0 || mayShare) ? idlest : this.spawn();
     const id = this.calls++;
     thread.isReserved = isAlone;

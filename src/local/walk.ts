@@ -3,7 +3,7 @@ import { messageOf } from "../core/errors.js";
 import { allSteps, type Job, type SplitStep } from "../core/model/job.js";
 
 /** Above the engine's own limit on dying workers, so that its clearer failure comes first. */
-const MOST_TRIES = 7;
+const MAX_TRIES = 7;
 
 export interface Walker {
   perform(operation: Operation): Promise<Directive>;
@@ -17,7 +17,7 @@ export async function walk(job: Job, walker: Walker): Promise<void> {
       try {
         return await walker.perform(operation);
       } catch (error) {
-        if (attempt === MOST_TRIES) throw error;
+        if (attempt === MAX_TRIES) throw error;
         await walker.pause(25 * 2 ** attempt * Math.random());
       }
     }

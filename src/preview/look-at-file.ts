@@ -1,7 +1,7 @@
 import type { Json } from "../core/json.js";
 import type { PlanContext } from "../core/model/reader.js";
 import { formatOf } from "../io/detect-format.js";
-import type { Preview, RawProblem, RawRow } from "../io/file-format.js";
+import type { Preview, RawProblem, RawRow } from "../io/input/file-format.js";
 
 /** What the caller knows better than detection. */
 export interface Overrides {

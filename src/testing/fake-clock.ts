@@ -1,4 +1,4 @@
-import { breathe } from "../core/engine/run.js";
+import { yieldToEventLoop } from "../core/engine/run.js";
 import type { Clock } from "../core/ports/clock.js";
 
 /** Stands still until it is moved, or until the job waits. */
@@ -28,7 +28,7 @@ export class FakeClock implements Clock {
   /** A backoff. It waits for nobody, since its lane may hold a lock that the others need. */
   async sleep(milliseconds: number): Promise<void> {
     const until = this.time + Math.ceil(milliseconds);
-    await breathe();
+    await yieldToEventLoop();
     this.time = Math.max(this.time, until);
   }
 
@@ -64,7 +64,7 @@ export class FakeClock implements Clock {
   }
 
   private async wakeIfIdle(): Promise<void> {
-    await breathe();
+    await yieldToEventLoop();
     if (this.working === 0) [...this.waiters].sort((a, b) => a.until - b.until)[0]?.wake();
   }
 

@@ -2,7 +2,7 @@ import { S3 } from "@aws-sdk/client-s3";
 import { randomBytes, randomUUID } from "node:crypto";
 import { gunzipSync } from "node:zlib";
 import { beforeAll, expect, test } from "vitest";
-import { csvWriter } from "../../src/io/output/csv-writer.js";
+import { csvWriter } from "../../src/io/formats/csv/csv-writer.js";
 import { createStorage } from "../../src/io/storage/storage.js";
 import { faultyProxy } from "../contracts/faulty-proxy.js";
 import { digest, each, invocations, MiB, stage } from "../contracts/storage-contract.js";

@@ -3,7 +3,7 @@ import { createHash, randomBytes, randomUUID } from "node:crypto";
 import { beforeAll, describe, expect, test } from "vitest";
 import { InputChangedError, TransientError } from "../../src/core/errors.js";
 import { s3Address } from "../../src/io/storage/locations.js";
-import { writtenBy } from "../../src/io/storage/s3-writer-mark.js";
+import { writtenBy } from "../../src/io/storage/s3/writer-mark.js";
 import { createStorage } from "../../src/io/storage/storage.js";
 import { faultyProxy, s3Error } from "../contracts/faulty-proxy.js";
 import { scratchFolder } from "../contracts/scratch-folders.js";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { csvFormat } from "../../src/io/csv/csv-reader.js";
+import { csvFormat } from "../../src/io/formats/csv/csv-reader.js";
 import { readCsv, setUp } from "./harness.js";
 
 const schema = z.object({ id: z.int(), note: z.string() });

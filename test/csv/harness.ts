@@ -1,5 +1,5 @@
-import { tunedCsvReader } from "../../src/io/csv/csv-reader.js";
-import { TUNING } from "../../src/io/text/tuning.js";
+import { tunedCsvReader } from "../../src/io/formats/csv/csv-reader.js";
+import { TUNING } from "../../src/io/input/tuning.js";
 
 /** A reader on bytes in memory, with the context that it needs and a log of its requests. */
 export function setUp(content, { lanes = 1, chunkSize = 1000, ...options } = {}) {

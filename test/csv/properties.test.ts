@@ -3,9 +3,9 @@ import fc from "fast-check";
 import { gzipSync } from "node:zlib";
 import iconv from "iconv-lite";
 import { expect, test } from "vitest";
-import { Tokenizer } from "../../src/io/csv/tokenizer.js";
-import { parseDate, parseTimestamp } from "../../src/io/records/instants.js";
-import { parseDecimal, parseNumber } from "../../src/io/records/numbers.js";
+import { Tokenizer } from "../../src/io/formats/csv/tokenizer.js";
+import { parseDate, parseTimestamp } from "../../src/io/schema/instants.js";
+import { parseDecimal, parseNumber } from "../../src/io/schema/numbers.js";
 import { readCsv } from "./harness.js";
 
 const RUNS = { seed: 4180, numRuns: Number(process.env.PROPERTY_RUNS ?? 400) };

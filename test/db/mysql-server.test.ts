@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { connect } from "../../src/io/sql/mysql/session.js";
+import { connect } from "../../src/io/databases/sql/mysql/session.js";
 import { makeCertificates } from "./support/certificates.js";
 import { createDatabase, queryDirectly, serverUrl, startMariaDb } from "./support/databases.js";
 import { inTask, load } from "./support/jobs.js";

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { connect } from "../../src/io/sql/postgres/session.js";
+import { connect } from "../../src/io/databases/sql/postgres/session.js";
 import { freshDatabase } from "./support/databases.js";
 
 test("a takeover ends the transactions of that partition's earlier holders, and no others", async () => {

@@ -1,9 +1,9 @@
-import { tunedFixedWidthReader } from "../../src/io/fixed-width/fixed-width-reader.js";
+import { tunedFixedWidthReader } from "../../src/io/formats/fixed-width/fixed-width-reader.js";
 import { fileReader } from "../../src/io/file-reader.js";
-import { tunedJsonReader } from "../../src/io/json/json-reader.js";
-import { tunedJsonlReader } from "../../src/io/json/jsonl-reader.js";
-import { TUNING } from "../../src/io/text/tuning.js";
-import { tunedXmlReader } from "../../src/io/xml/xml-reader.js";
+import { tunedJsonReader } from "../../src/io/formats/json/json-reader.js";
+import { tunedJsonlReader } from "../../src/io/formats/json/jsonl-reader.js";
+import { TUNING } from "../../src/io/input/tuning.js";
+import { tunedXmlReader } from "../../src/io/formats/xml/xml-reader.js";
 import { planParts } from "../csv/harness.js";
 
 const READERS = {

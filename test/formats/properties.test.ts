@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { isFatal } from "../../src/core/errors.js";
-import { parseRecord } from "../../src/io/json/parse-record.js";
-import { cellText } from "../../src/io/records/cell.js";
+import { parseRecord } from "../../src/io/schema/parse-json.js";
+import { cellText } from "../../src/io/schema/cell.js";
 import { read } from "./harness.js";
 
 const RUNS = { seed: 20_240_309, numRuns: 120 };

@@ -6,7 +6,7 @@ import { perform } from "../../src/core/engine/engine.js";
 import { jsonLogLine } from "../../src/core/monitoring/json-log.js";
 import { reportRefusal } from "../../src/core/monitoring/refusals.js";
 import { createOperations } from "../../src/core/operations/create-operations.js";
-import { reconcile } from "../../src/core/operations/recovery.js";
+import { reconcile } from "../../src/core/launch/recovery.js";
 import { range } from "../engine/harness.js";
 import { workspace } from "../support/workspace.js";
 import { DAY, monitored } from "./harness.js";

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { reportRefusal } from "../../src/core/monitoring/refusals.js";
-import { reconcile } from "../../src/core/operations/recovery.js";
+import { reconcile } from "../../src/core/launch/recovery.js";
 import { purge } from "../../src/core/retention/purge.js";
 import { range } from "../engine/harness.js";
 import { workspace } from "../support/workspace.js";

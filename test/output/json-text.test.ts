@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { jsonText } from "../../src/io/json/json-text.js";
+import { jsonText } from "../../src/io/output/json-text.js";
 
 test("agrees with JSON.stringify wherever that loses nothing", () => {
   const text = fc.string({ unit: fc.integer({ min: 0, max: 0xffff }).map((code) => String.fromCharCode(code)) });

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import * as mini from "zod/mini";
-import { decimal, timestamp } from "../../src/io/records/exact-types.js";
-import { TypedCell } from "../../src/io/records/cell.js";
+import { decimal, timestamp } from "../../src/io/schema/exact-types.js";
+import { TypedCell } from "../../src/io/schema/cell.js";
 import { readRows } from "./harness.js";
 
 const float = (text) => new TypedCell("float", text);

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { decimal, timestamp } from "../../src/io/records/exact-types.js";
-import { conventionsOf, planRecords, rowConverter } from "../../src/io/records/record-plan.js";
-import { zoneNamed } from "../../src/io/records/time-zone.js";
+import { decimal, timestamp } from "../../src/io/schema/exact-types.js";
+import { conventionsOf, planRecords, rowConverter } from "../../src/io/schema/record-plan.js";
+import { zoneNamed } from "../../src/io/schema/time-zone.js";
 import { readRows } from "./harness.js";
 
 const times = (count, text) => Array(count).fill(text);

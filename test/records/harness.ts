@@ -1,5 +1,5 @@
 import { isBadRecord } from "../../src/core/errors.js";
-import { keyedConverter, planKeyedRecords, planRecords, rowConverter } from "../../src/io/records/record-plan.js";
+import { keyedConverter, planKeyedRecords, planRecords, rowConverter } from "../../src/io/schema/record-plan.js";
 
 const stored = (value) => JSON.parse(JSON.stringify(value));
 

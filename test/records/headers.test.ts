@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { escapeFormula, unescapeFormula } from "../../src/io/records/formulas.js";
-import { findHeader } from "../../src/io/records/find-header.js";
+import { escapeFormula, unescapeFormula } from "../../src/io/schema/formulas.js";
+import { findHeader } from "../../src/io/schema/find-header.js";
 import { readRows } from "./harness.js";
 
 const schema = z.object({ id: z.int(), user_id: z.int(), cafe: z.string().optional() });

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { TypedCell } from "../../src/io/records/cell.js";
-import { decimal } from "../../src/io/records/exact-types.js";
+import { TypedCell } from "../../src/io/schema/cell.js";
+import { decimal } from "../../src/io/schema/exact-types.js";
 import { readKeyed } from "./harness.js";
 
 const exact = (text) => new TypedCell("number", text);

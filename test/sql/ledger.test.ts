@@ -1,7 +1,7 @@
 import { copyFileSync, writeFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
-import { ledgerOf } from "../../src/io/sql/ledger.js";
-import { connect, connectWaiting } from "../../src/io/sql/sqlite/session.js";
+import { ledgerOf } from "../../src/io/databases/sql/ledger.js";
+import { connect, connectWaiting } from "../../src/io/databases/sql/sqlite/session.js";
 import { workspace } from "../support/workspace.js";
 
 const entry = (epoch, chunks) => ({ run: "run", partition: 0, epoch, chunks, checkpoint: `after ${chunks}` });

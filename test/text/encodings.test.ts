@@ -1,6 +1,6 @@
 import iconv from "iconv-lite";
 import { expect, test } from "vitest";
-import { textHead } from "../../src/io/text/text-input.js";
+import { textHead } from "../../src/io/input/text-input.js";
 import { readCsv, setUp } from "../csv/harness.js";
 
 const table = (names) => `id,name\n${names.map((name, id) => `${id},${name}\n`).join("")}`;

@@ -1,8 +1,8 @@
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { gunzip } from "../../src/io/text/gunzip.js";
-import { textHead } from "../../src/io/text/text-input.js";
-import { TUNING } from "../../src/io/text/tuning.js";
+import { gunzip } from "../../src/io/input/gunzip.js";
+import { textHead } from "../../src/io/input/text-input.js";
+import { TUNING } from "../../src/io/input/tuning.js";
 import { planParts, readCsv, setUp } from "../csv/harness.js";
 
 const rows = (count) => Array.from({ length: count }, (_, n) => `${n},x\n`).join("");

@@ -2,9 +2,9 @@ import fc from "fast-check";
 import { SaxesParser } from "saxes";
 import { expect, test } from "vitest";
 import { isFatal } from "../../src/core/errors.js";
-import { SharedStrings } from "../../src/io/xlsx/shared-strings.js";
-import { SheetScanner } from "../../src/io/xlsx/sheet-scanner.js";
-import { XmlLexer } from "../../src/io/xlsx/xml-lexer.js";
+import { SharedStrings } from "../../src/io/formats/xlsx/shared-strings.js";
+import { SheetScanner } from "../../src/io/formats/xlsx/sheet-scanner.js";
+import { XmlLexer } from "../../src/io/formats/xlsx/xml-lexer.js";
 import { readXlsx, workbookOf } from "./harness.js";
 
 const RUNS = { seed: 4, numRuns: 200 };

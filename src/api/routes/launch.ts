@@ -4,7 +4,7 @@ import { z } from "zod";
 import type { JobDescription } from "../../core/operations/reports.js";
 import { confined, invalid, jobNamed, type Services } from "../file-params.js";
 import { Problem } from "../problems.js";
-import { addRoute, bytesOf, MOST_BODY_BYTES } from "../route.js";
+import { addRoute, bytesOf, MAX_BODY_BYTES } from "../route.js";
 import { Params } from "../schemas.js";
 
 const PARAM_PREFIX = "params.";
@@ -55,7 +55,7 @@ export function addLaunchRoutes(app: OpenAPIHono, services: Services): void {
       description:
         "Answers at once: 404 for an unknown job, 400 for bad parameters, 409 if the instance is running or complete. " +
         `With \`filename\`, the body is the input file and parameters go in the query as \`${PARAM_PREFIX}NAME\`. ` +
-        `A body may have ${MOST_BODY_BYTES} bytes.`,
+        `A body may have ${MAX_BODY_BYTES} bytes.`,
       query: RawLaunch,
       body: Launch,
       takesBytes: true,

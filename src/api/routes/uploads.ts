@@ -3,9 +3,9 @@ import { z } from "zod";
 import type { Services } from "../file-params.js";
 import { Problem } from "../problems.js";
 import { addRoute, blocksOf } from "../route.js";
-import { MOST_UPLOAD_BYTES } from "../uploads.js";
+import { MAX_UPLOAD_BYTES } from "../uploads.js";
 
-const Size = z.int().min(0).max(MOST_UPLOAD_BYTES).describe("The file's exact size in bytes.");
+const Size = z.int().min(0).max(MAX_UPLOAD_BYTES).describe("The file's exact size in bytes.");
 const Location = z.string().describe("The value for the job's input file parameter.");
 
 export function addUploadRoutes(app: OpenAPIHono, { uploads, files }: Services): void {

@@ -4,9 +4,9 @@ import { isRunning } from "../operations/reports.js";
 import { keys } from "../repository/keys.js";
 import { Repository } from "../repository/repository.js";
 import { runLane } from "./chunk/lane.js";
-import { begin, finish, finishedDirective } from "./job-lifecycle.js";
+import { begin, finish, finishedDirective } from "./flow/job-lifecycle.js";
 import type { Crash, Directive, Operation } from "./protocol.js";
-import { runStep } from "./run-step.js";
+import { runStep } from "./step/run-step.js";
 import { Run } from "./run.js";
 import type { Runtime } from "./runtime.js";
 

@@ -2,7 +2,7 @@ import { causeChain, isBadRecord, isFatal, isTransient, messageOf } from "../err
 import type { StepContext } from "../model/context.js";
 import type { RetryEvent, StepListener } from "../model/listeners.js";
 import { matchesError, type RetryOptions, type SkipOptions } from "../model/policies.js";
-import type { Hold } from "../repository/records.js";
+import type { Lease } from "../repository/records.js";
 import { endsOperation } from "./results.js";
 import type { Run } from "./run.js";
 
@@ -12,7 +12,7 @@ const STOP_CHECK_MS = 1_000;
 
 /** The work gives way, to a backoff that outlasts the invocation or to a stop, and goes on from its checkpoint. */
 export class Postponed extends Error {
-  constructor(readonly hold: Pick<Hold, "tries" | "notBefore">) {
+  constructor(readonly hold: Pick<Lease, "tries" | "notBefore">) {
     super("postponed");
   }
 }
@@ -37,7 +37,7 @@ export interface RetrierOptions {
   readonly run: Run;
   readonly policy: RetryOptions | undefined;
   readonly skip?: SkipOptions;
-  readonly hold: Hold;
+  readonly hold: Lease;
   readonly context: StepContext;
   readonly listeners: readonly StepListener[];
 }

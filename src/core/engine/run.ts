@@ -47,6 +47,6 @@ export class Run {
 }
 
 /** Lets signals, timers and other lanes have their turn. Work on an embedded database never waits by itself. */
-export function breathe(): Promise<void> {
+export function yieldToEventLoop(): Promise<void> {
   return setImmediate();
 }

@@ -9,7 +9,7 @@ import { addCounts, NO_COUNTS } from "../repository/tally.js";
 import { noticeChanges, sendNotice, type JobFinished } from "./notices.js";
 
 /** Keeps an event well inside EventBridge's limit. */
-const MOST_STEPS = 200;
+const MAX_STEPS = 200;
 
 export function logStart(runtime: Runtime, execution: ExecutionRecord, step?: string): void {
   if (!runtime.logsMilestones) return;
@@ -75,7 +75,7 @@ function detailOf(ended: ExecutionRecord): JobFinished {
     durationMs: Date.parse(endedAt) - Date.parse(startedAt),
     counts: totalOf(steps),
     steps: steps
-      .slice(0, MOST_STEPS)
+      .slice(0, MAX_STEPS)
       .map((step) => ({ name: step.name, status: step.status, exitStatus: step.exitStatus, ...totalOf([step]) })),
     failure: failure && { name: failure.name, step: failure.step },
   };

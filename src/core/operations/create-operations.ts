@@ -13,14 +13,14 @@ import { stepReportsOf } from "../repository/step-reports.js";
 import { createScheduleOperations } from "../schedules/create-schedule-operations.js";
 import { inspectOperations } from "./inspect.js";
 import { purge } from "../retention/purge.js";
-import { abandonInstance, instanceOf } from "./instances.js";
-import { Launcher } from "./launcher.js";
+import { abandonInstance, instanceOf } from "../launch/instances.js";
+import { Launcher } from "../launch/launcher.js";
 import type { Operations } from "./operations.js";
 import { readRejects } from "./read-rejects.js";
-import { currentExecution, requestStop } from "./recovery.js";
+import { currentExecution, requestStop } from "../launch/recovery.js";
 import { isRunning, type ExecutionReport, type ExecutionSummary, type PageOptions } from "./reports.js";
 
-const MOST_PER_PAGE = 1_000;
+const MAX_PER_PAGE = 1_000;
 const EXECUTION_ID = /^[0-9a-z]{26}$/;
 
 /** For a name or a pattern that matches none of the jobs. */
@@ -157,7 +157,7 @@ export function createOperations(runtime: Runtime): Operations {
     },
 
     rejects: async (target, page = {}) =>
-      readRejects(runtime, await resolve(target), limitOf(page, MOST_PER_PAGE), page.after),
+      readRejects(runtime, await resolve(target), limitOf(page, MAX_PER_PAGE), page.after),
   };
 }
 
@@ -171,7 +171,7 @@ function paramsAfter(job: Job, last: Record<string, unknown>): Readonly<Record<s
 }
 
 function limitOf({ limit }: PageOptions, usual: number): number {
-  if (limit === undefined || (Number.isInteger(limit) && limit >= 1)) return Math.min(limit ?? usual, MOST_PER_PAGE);
+  if (limit === undefined || (Number.isInteger(limit) && limit >= 1)) return Math.min(limit ?? usual, MAX_PER_PAGE);
   throw new RefusedError("USAGE", `the page's limit is ${limit}; use a whole number, 1 or more`);
 }
 

@@ -110,7 +110,7 @@ export interface StepRecord {
   /** The `beforeStep` listeners have run for this start. */
   readonly begun: boolean;
   readonly context: EncodedValues;
-  readonly hold: Hold;
+  readonly hold: Lease;
   readonly plan?: Plan;
   readonly children?: Children;
   /** As of its last end. */
@@ -118,7 +118,7 @@ export interface StepRecord {
 }
 
 /** Who works on a step or a partition, and how that has gone since its last checkpoint. */
-export interface Hold {
+export interface Lease {
   /** Rises with every claim. */
   readonly epoch: number;
   /** Claims since the last sign of life. It stays above 0 when a worker dies. */
@@ -197,7 +197,7 @@ export interface PartitionRecord {
   /** The start of the step under which it was last claimed, and by which lane. */
   readonly start: number;
   readonly lane?: number;
-  readonly hold: Hold;
+  readonly hold: Lease;
   readonly checkpoint: Checkpoint;
   /** Its share of the step's skips: those committed, and those of the chunk under way. */
   readonly reserved: number;

@@ -3,7 +3,7 @@ import type { PartitionRecord, Tally } from "./records.js";
 
 export const NO_COUNTS: Counts = { read: 0, written: 0, filtered: 0, skipped: 0 };
 
-const MOST_TARGETS = 5;
+const MAX_TARGETS = 5;
 
 export function addCounts(a: Counts, b: Counts): Counts {
   return {
@@ -27,6 +27,6 @@ export function tallyOf(partitions: readonly PartitionRecord[]): Tally {
     partitions: partitions.length,
     completed: sum(({ state }) => Number(state === "completed")),
     progress: measurable ? sum(share) / size : undefined,
-    targets: [...targets].slice(0, MOST_TARGETS),
+    targets: [...targets].slice(0, MAX_TARGETS),
   };
 }

@@ -3,7 +3,7 @@ import { RefusedError } from "../errors.js";
 import { randomId } from "../ids.js";
 import type { Job } from "../model/job.js";
 import { parseParams } from "../model/parse-params.js";
-import { encodeParams } from "../operations/identity.js";
+import { encodeParams } from "../launch/identity.js";
 import { at, type KeyOf } from "../repository/keys.js";
 import { Repository, revise } from "../repository/repository.js";
 import { checkSchedule } from "./check-schedule.js";

@@ -2,7 +2,7 @@ import { decodeValue, displayJson, type Json } from "../json.js";
 import type { Job } from "../model/job.js";
 import { fieldsOf } from "../model/params.js";
 import { invalidParameters, parseParams } from "../model/parse-params.js";
-import { encodeParams } from "../operations/identity.js";
+import { encodeParams } from "../launch/identity.js";
 import { revise, type Repository } from "../repository/repository.js";
 import type { ScheduleOperations } from "./operations.js";
 import { scheduleKeys } from "./records.js";

@@ -3,7 +3,7 @@ import { isRefusal } from "../errors.js";
 import type { Job } from "../model/job.js";
 import { describeTrigger, startTriggersOf } from "../model/triggers.js";
 import { reportRefusal } from "../monitoring/refusals.js";
-import { Launcher } from "../operations/launcher.js";
+import { Launcher } from "../launch/launcher.js";
 import { overwrite, Repository } from "../repository/repository.js";
 import { scheduleKeys } from "./records.js";
 

@@ -2,9 +2,9 @@
 import type { Runtime } from "../engine/runtime.js";
 import { isRefusal, messageOf, RefusedError } from "../errors.js";
 import { reportRefusal } from "../monitoring/refusals.js";
-import { findInstance } from "../operations/instances.js";
-import { Launcher } from "../operations/launcher.js";
-import { currentExecution } from "../operations/recovery.js";
+import { findInstance } from "../launch/instances.js";
+import { Launcher } from "../launch/launcher.js";
+import { currentExecution } from "../launch/recovery.js";
 import { isRunning } from "../operations/reports.js";
 import { keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";

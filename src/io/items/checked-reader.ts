@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { inspect } from "node:util";
 import { FatalError } from "../../core/errors.js";
 import type { Cursor } from "../../core/model/reader.js";
-import { jsonText } from "../json/json-text.js";
+import { jsonText } from "../output/json-text.js";
 import { type ItemSource, openItems } from "./item-source.js";
 
 /** How many items are read, and a hash of them all that does not depend on the chunk size. */

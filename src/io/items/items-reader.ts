@@ -2,7 +2,7 @@ import type { Reader } from "../../core/model/reader.js";
 import { checkOptionNames } from "../../core/option-names.js";
 import { type CheckedPosition, openChecked } from "./checked-reader.js";
 import type { ItemSource } from "./item-source.js";
-import { openSnapshot, type Snapshot, takeSnapshot } from "./snapshot.js";
+import { openSnapshot, type Snapshot, takeSnapshot } from "../input/snapshot.js";
 
 export interface ItemsReaderOptions {
   /**

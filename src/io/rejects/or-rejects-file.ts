@@ -1,8 +1,8 @@
 import { isPlainObject, type Json } from "../../core/json.js";
 import type { Reader } from "../../core/model/reader.js";
-import type { RecordOptions } from "../records/record-options.js";
-import { textHead } from "../text/text-input.js";
-import { rejectsDelimiter } from "./markers.js";
+import type { RecordOptions } from "../schema/record-options.js";
+import { textHead } from "../input/text-input.js";
+import { rejectsDelimiter } from "../schema/reject-markers.js";
 import type { RejectsSpec } from "./rejects-reader.js";
 
 const HEAD_BYTES = 128;

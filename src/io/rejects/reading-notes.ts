@@ -1,7 +1,7 @@
 import { FatalError } from "../../core/errors.js";
 import { isPlainObject } from "../../core/json.js";
 import type { SourceRow } from "../../core/model/reader.js";
-import { REASON_COLUMN } from "./markers.js";
+import { REASON_COLUMN } from "../schema/reject-markers.js";
 import type { Typing } from "./reject-cells.js";
 
 /** What the rejected records cannot tell by themselves. It stands in the reason's heading, which an edit leaves alone. */

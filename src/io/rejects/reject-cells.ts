@@ -1,8 +1,8 @@
 // How a value stands in a file of rejects, and how it is read back.
 import type { SourceCell } from "../../core/model/reader.js";
-import { parseRecord } from "../json/parse-record.js";
-import { TypedCell, type Cell } from "../records/cell.js";
-import { escapeFormula, unescapeFormula } from "../records/formulas.js";
+import { parseRecord } from "../schema/parse-json.js";
+import { TypedCell, type Cell } from "../schema/cell.js";
+import { escapeFormula, unescapeFormula } from "../schema/formulas.js";
 
 /** Whose types a column's values have. Without one they are all text. */
 export type Typing = "json" | "sheet";

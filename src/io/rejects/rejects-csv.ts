@@ -2,8 +2,8 @@ import { RefusedError } from "../../core/errors.js";
 import { canonicalJson, type Json } from "../../core/json.js";
 import type { SourceRow } from "../../core/model/reader.js";
 import type { Reject } from "../../core/operations/reports.js";
-import { csvCell, csvLine } from "../output/csv-text.js";
-import { SOURCE_COLUMN, UNREAD_COLUMN } from "./markers.js";
+import { csvCell, csvLine } from "../formats/csv/csv-text.js";
+import { SOURCE_COLUMN, UNREAD_COLUMN } from "../schema/reject-markers.js";
 import { reasonHeading } from "./reading-notes.js";
 import { protect, writtenCell, type Typing } from "./reject-cells.js";
 

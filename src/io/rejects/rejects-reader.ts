@@ -2,8 +2,8 @@
 import { isBadRecord } from "../../core/errors.js";
 import type { ChunkContext } from "../../core/model/context.js";
 import type { Batch, Cursor, PlanContext, ReadReject, RecordSource, SourceRow } from "../../core/model/reader.js";
-import type { Cell } from "../records/cell.js";
-import type { RecordOptions } from "../records/record-options.js";
+import type { Cell } from "../schema/cell.js";
+import type { RecordOptions } from "../schema/record-options.js";
 import {
   keyedConverter,
   planKeyedRecords,
@@ -11,9 +11,9 @@ import {
   rowConverter,
   type KeyedPlan,
   type RecordPlan,
-} from "../records/record-plan.js";
+} from "../schema/record-plan.js";
 import { readRejectsTable, type RejectsTable, type Restored } from "./rejects-table.js";
-import { keyedSourceRow, sourceRow } from "./source-row.js";
+import { keyedSourceRow, sourceRow } from "../schema/source-row.js";
 
 export type RejectsSpec = {
   readonly rejectsFile: { readonly delimiter: string; readonly stagingFolder: string };

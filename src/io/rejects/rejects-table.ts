@@ -1,11 +1,11 @@
 import { FatalError, messageOf } from "../../core/errors.js";
 import type { PlanContext } from "../../core/model/reader.js";
-import { csvPreview } from "../csv/csv-preview.js";
-import { parseRecord } from "../json/parse-record.js";
-import { csvCell } from "../output/csv-text.js";
-import type { Cell } from "../records/cell.js";
-import { counted } from "../records/wording.js";
-import { UNREAD_COLUMN } from "./markers.js";
+import { csvPreview } from "../formats/csv/csv-preview.js";
+import { parseRecord } from "../schema/parse-json.js";
+import { csvCell } from "../formats/csv/csv-text.js";
+import type { Cell } from "../schema/cell.js";
+import { counted } from "../schema/wording.js";
+import { UNREAD_COLUMN } from "../schema/reject-markers.js";
 import { notesIn, type ReadingNotes } from "./reading-notes.js";
 import { restoredCell, unprotect } from "./reject-cells.js";
 

@@ -1,5 +1,5 @@
 import type { Resumption, Storage } from "../../core/ports/storage.js";
-import type { JoinPlan } from "./join-plan.js";
+import type { JoinPlan } from "./s3/join-plan.js";
 import type { ReadRange } from "./source-file.js";
 
 export { changedError, type SourceFile } from "./source-file.js";

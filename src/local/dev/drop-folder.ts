@@ -1,13 +1,13 @@
 import { mkdirSync } from "node:fs";
 import { relative, resolve } from "node:path";
-import { dropTargets, refusedDrop, startDrop, type DropResult, type DropTarget } from "../../core/drops/start-drop.js";
+import { dropTargets, refusedDrop, startDrop, type DropResult, type DropTarget } from "../../core/launch/start-drop.js";
 import type { Runtime } from "../../core/engine/runtime.js";
 import { isRefusal, messageOf } from "../../core/errors.js";
 import { digest } from "../../core/ids.js";
 import { describeTrigger } from "../../core/model/triggers.js";
 import { reportRefusal } from "../../core/monitoring/refusals.js";
 import { createOperations } from "../../core/operations/create-operations.js";
-import { currentExecution } from "../../core/operations/recovery.js";
+import { currentExecution } from "../../core/launch/recovery.js";
 import { isRunning } from "../../core/operations/reports.js";
 import type { LogEntry } from "../../core/ports/logger.js";
 import type { FileInfo } from "../../core/ports/storage.js";
@@ -22,7 +22,7 @@ import { poll, type Stoppable } from "./poll.js";
 /** How long a file must lie unchanged to count as whole. */
 const QUIET_MS = 2_000;
 /** A folder of a thousand files must not become a thousand runs at once. */
-const MOST_RUNNING = 4;
+const MAX_RUNNING = 4;
 
 interface Sighting {
   readonly stamp: string;
@@ -57,9 +57,9 @@ class DropFolder {
     try {
       mkdirSync(resolve(this.place.cwd, folderOf(this.target.trigger)), { recursive: true });
       for (const id of this.running) if (!(await this.isStillRunning(id))) this.running.delete(id);
-      if (this.running.size >= MOST_RUNNING) return;
+      if (this.running.size >= MAX_RUNNING) return;
       for (const path of await this.wholeFiles()) {
-        if (stopped.aborted || this.running.size >= MOST_RUNNING) break;
+        if (stopped.aborted || this.running.size >= MAX_RUNNING) break;
         const sighting = this.sightings.get(path)!;
         sighting.isDealtWith = await this.dealWith(path, sighting.stamp);
       }

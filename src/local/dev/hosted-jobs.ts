@@ -1,10 +1,10 @@
 import { answer, type ControlReply, type ControlRequest } from "../../core/operations/remote.js";
-import { dropTargets } from "../../core/drops/start-drop.js";
+import { dropTargets } from "../../core/launch/start-drop.js";
 import type { Runtime } from "../../core/engine/runtime.js";
 import { messageOf } from "../../core/errors.js";
 import type { Monitor } from "../../core/monitoring/notices.js";
 import type { Chunkline } from "../../core/operations/client.js";
-import { ownerOf, reconcile, requestStop } from "../../core/operations/recovery.js";
+import { ownerOf, reconcile, requestStop } from "../../core/launch/recovery.js";
 import type { LogSink } from "../../core/ports/logger.js";
 import { keys } from "../../core/repository/keys.js";
 import { Repository } from "../../core/repository/repository.js";

@@ -11,7 +11,7 @@ import { JobHost } from "./job-host.js";
 import { poll, type Stoppable } from "./poll.js";
 
 /** Code that crashes as soon as it is loaded is given up on, until it is edited. */
-const MOST_CRASHES_A_MINUTE = 5;
+const MAX_CRASHES_A_MINUTE = 5;
 const AFTER_A_CRASH = "What ran in it has failed, and can be restarted.";
 
 export interface LiveProjectOptions extends HostSettings {
@@ -140,7 +140,7 @@ export class LiveProject {
     if (host !== this.current || this.isClosed) return;
     const now = performance.now();
     this.crashTimes = [...this.crashTimes.filter((time) => now - time < 60_000), now];
-    const givesUp = this.crashTimes.length >= MOST_CRASHES_A_MINUTE;
+    const givesUp = this.crashTimes.length >= MAX_CRASHES_A_MINUTE;
     this.options.onProblem(
       `job code ended its process: ${cause}\n` +
         (givesUp

@@ -1,6 +1,6 @@
 // A file on disk has no metadata to say which job wrote it, as an S3 object has, so the repository remembers.
 import { resolve } from "node:path";
-import { dropTargets } from "../../core/drops/start-drop.js";
+import { dropTargets } from "../../core/launch/start-drop.js";
 import type { Runtime } from "../../core/engine/runtime.js";
 import { digest } from "../../core/ids.js";
 import type { Storage } from "../../core/ports/storage.js";

@@ -9,12 +9,12 @@ export interface Sample {
   readonly read: number;
 }
 
-const MOST_SAMPLES = 240;
+const MAX_SAMPLES = 240;
 
 /** Adds a sample. Totals lose nothing by being thinned, so a long run keeps its shape in bounded memory. */
 export function withSample(samples: readonly Sample[], sample: Sample): readonly Sample[] {
-  if (sample.at - (samples.at(-1)?.at ?? -Infinity) < Math.max(500, sample.at / MOST_SAMPLES / 2)) return samples;
-  const kept = samples.length < MOST_SAMPLES ? samples : samples.filter((_, index) => index % 2 === 0);
+  if (sample.at - (samples.at(-1)?.at ?? -Infinity) < Math.max(500, sample.at / MAX_SAMPLES / 2)) return samples;
+  const kept = samples.length < MAX_SAMPLES ? samples : samples.filter((_, index) => index % 2 === 0);
   return [...kept, sample];
 }
 

@@ -1,22 +1,22 @@
 import type { Counts } from "../../operations/reports.js";
 import type { PartitionRecord } from "../../repository/records.js";
 import { encodeContext, restoreContext } from "../context-values.js";
-import { advanced, MOST_STALLS, stalledMessage } from "../holds.js";
+import { advanced, MAX_ATTEMPTS_WITHOUT_PROGRESS, stalledMessage } from "../leases.js";
 import { closeAll, thenClose } from "../resources.js";
 import { endsOperation, failedBy, failedWith } from "../results.js";
 import { Postponed } from "../retry.js";
-import { breathe } from "../run.js";
+import { yieldToEventLoop } from "../run.js";
 import { Chunk } from "./chunk.js";
 import { commitChunk, LedgerMoved } from "./commit-chunk.js";
-import type { HeldPartition } from "./held-partition.js";
+import type { ClaimedPartition } from "./claimed-partition.js";
 import { processChunk } from "./process-chunk.js";
 import { Batches } from "./read-chunks.js";
 import { WriterSet } from "./writer-set.js";
 
 /** Commits chunk after chunk. Gives true if the partition has completed or failed, and false if it must give way. */
-export async function workOnPartition(partition: HeldPartition): Promise<boolean> {
+export async function workOnPartition(partition: ClaimedPartition): Promise<boolean> {
   const { run, definition } = partition.lane;
-  if (partition.record.hold.stalls > MOST_STALLS) {
+  if (partition.record.hold.stalls > MAX_ATTEMPTS_WITHOUT_PROGRESS) {
     await partition.release("failed", { result: failedWith(stalledAt(partition), definition.name) });
     return true;
   }
@@ -54,7 +54,7 @@ export async function workOnPartition(partition: HeldPartition): Promise<boolean
   return partition.record.state !== "held";
 }
 
-async function takeUp(partition: HeldPartition, writers: WriterSet): Promise<void> {
+async function takeUp(partition: ClaimedPartition, writers: WriterSet): Promise<void> {
   writers.checkFits(partition.record);
   await partition.retrier.call("write", "open", async () => {
     const records = await writers.open();
@@ -66,7 +66,7 @@ async function takeUp(partition: HeldPartition, writers: WriterSet): Promise<voi
 }
 
 /** After an error, asks the ledger whether the last commit landed. False if there is no telling. */
-async function hasSettledLedger(partition: HeldPartition, { ledger }: WriterSet): Promise<boolean> {
+async function hasSettledLedger(partition: ClaimedPartition, { ledger }: WriterSet): Promise<boolean> {
   try {
     if (ledger && !partition.checkpoint.done) await partition.claimLedger(ledger, { renew: true });
     return true;
@@ -76,7 +76,7 @@ async function hasSettledLedger(partition: HeldPartition, { ledger }: WriterSet)
   }
 }
 
-async function commitChunks(partition: HeldPartition, writers: WriterSet): Promise<void> {
+async function commitChunks(partition: ClaimedPartition, writers: WriterSet): Promise<void> {
   const { lane } = partition;
   const { run } = lane;
   const batches = new Batches(partition);
@@ -85,14 +85,14 @@ async function commitChunks(partition: HeldPartition, writers: WriterSet): Promi
       const startedAt = run.runtime.clock.now();
       await commitNextChunk(partition, writers, batches);
       lane.slowestChunkMs = Math.max(lane.slowestChunkMs, run.runtime.clock.now() - startedAt);
-      await breathe();
+      await yieldToEventLoop();
       if (!run.hasTimeFor(lane.slowestChunkMs) || (await run.mustStop())) return;
     }
   };
   await thenClose(loop, () => batches.close());
 }
 
-async function commitNextChunk(partition: HeldPartition, writers: WriterSet, batches: Batches): Promise<void> {
+async function commitNextChunk(partition: ClaimedPartition, writers: WriterSet, batches: Batches): Promise<void> {
   const { lane, context, listeners } = partition;
   const before = partition.checkpoint;
   try {
@@ -124,7 +124,7 @@ function countsSince(before: Counts, after: Counts): Counts {
   return { read: change("read"), written: change("written"), filtered: change("filtered"), skipped: change("skipped") };
 }
 
-function stalledAt({ record, lane, chunkSize }: HeldPartition): { name: string; message: string } {
+function stalledAt({ record, lane, chunkSize }: ClaimedPartition): { name: string; message: string } {
   const { read } = record.checkpoint.counts;
   const { partitions } = lane.step.plan!;
   const partition = record.name ?? (partitions > 1 ? `partition ${record.index}` : "the input");

@@ -5,14 +5,14 @@ import { stagedName } from "../../repository/staged-files.js";
 import { addCounts } from "../../repository/tally.js";
 import { encodeContext, savepointOf } from "../context-values.js";
 import { inInputOrder, SkipLimitError, type Chunk, type Skipped } from "./chunk.js";
-import type { HeldPartition } from "./held-partition.js";
+import type { ClaimedPartition } from "./claimed-partition.js";
 import { breaksTransaction, writeChunk, type ChunkWrite } from "./write-chunk.js";
 import type { WriterSet } from "./writer-set.js";
 
 /** The ledger no longer stands where this worker left it, so the partition must be taken up afresh. */
 export class LedgerMoved extends Error {}
 
-export async function commitChunk(partition: HeldPartition, writers: WriterSet, chunk: Chunk): Promise<void> {
+export async function commitChunk(partition: ClaimedPartition, writers: WriterSet, chunk: Chunk): Promise<void> {
   // Before any write, since not every writer can take records back.
   await reserveSkips(partition, chunk.skipped);
   const { ledger } = writers;
@@ -46,13 +46,13 @@ export async function commitChunk(partition: HeldPartition, writers: WriterSet, 
   await partition.saveCheckpoint(checkpoint);
 }
 
-async function reserveSkips(partition: HeldPartition, skipped: readonly Skipped[]): Promise<void> {
+async function reserveSkips(partition: ClaimedPartition, skipped: readonly Skipped[]): Promise<void> {
   const allowed = await partition.reserveSkips(skipped.length);
   if (allowed < skipped.length) throw new SkipLimitError(partition.skip.limit, inInputOrder(skipped)[allowed]!);
 }
 
 /** Gives the checkpoint that would make this try count. */
-async function writeAndStage(partition: HeldPartition, writers: WriterSet, chunk: Chunk): Promise<Checkpoint> {
+async function writeAndStage(partition: ClaimedPartition, writers: WriterSet, chunk: Chunk): Promise<Checkpoint> {
   const write = await writeChunk(partition, writers, chunk);
   const skipped = inInputOrder([...chunk.skipped, ...write.skipped]);
   await reserveSkips(partition, skipped);
@@ -84,7 +84,7 @@ async function writeAndStage(partition: HeldPartition, writers: WriterSet, chunk
 }
 
 async function stage(
-  partition: HeldPartition,
+  partition: ClaimedPartition,
   writers: WriterSet,
   folder: string,
   pieces: readonly Uint8Array[],

@@ -4,14 +4,14 @@ import { concurrencyOf } from "../../model/step.js";
 import { keys } from "../../repository/keys.js";
 import type { PartitionRecord, StepRecord } from "../../repository/records.js";
 import type { Stored } from "../../repository/repository.js";
-import { waitUntil } from "../holds.js";
-import { OpenFlow } from "../open-flow.js";
+import { waitUntil } from "../leases.js";
+import { OpenFlow } from "../flow/open-flow.js";
 import type { Directive } from "../protocol.js";
 import { Resources } from "../resources.js";
 import { failedBy } from "../results.js";
 import type { Run } from "../run.js";
 import { workOnPartition } from "./chunk-loop.js";
-import { HeldPartition, type Lane } from "./held-partition.js";
+import { ClaimedPartition, type Lane } from "./claimed-partition.js";
 
 export function laneCount(run: Run, definition: ChunkStep, step: StepRecord): number {
   return Math.min(concurrencyOf(definition, run.runtime.defaults), step.plan!.partitions);
@@ -31,7 +31,7 @@ export async function workOnLane(run: Run, definition: ChunkStep, step: StepReco
   if (run.execution.status === "STOPPING") return { next: "done" };
   const jobContext = await run.loadJobContext();
   const lane: Lane = { run, definition, step, index, jobContext, resources: new Resources(), slowestChunkMs: 0 };
-  let last: HeldPartition | undefined;
+  let last: ClaimedPartition | undefined;
   try {
     for await (const stored of candidates(lane)) {
       const { hold, start } = stored.value;
@@ -40,7 +40,7 @@ export async function workOnLane(run: Run, definition: ChunkStep, step: StepReco
       if (last && !run.hasTimeFor(lane.slowestChunkMs)) return { next: "continue" };
       if (last && (await run.mustStop())) break;
 
-      const partition = await HeldPartition.claim(lane, stored);
+      const partition = await ClaimedPartition.claim(lane, stored);
       if (!partition) {
         // No other lane would take up what is this lane's own.
         if (stored.value.index === index || start === step.starts) return { next: "continue" };

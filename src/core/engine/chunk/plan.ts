@@ -8,8 +8,8 @@ import { keys } from "../../repository/keys.js";
 import type { PartitionRecord, Plan } from "../../repository/records.js";
 import { overwrite, type Change } from "../../repository/repository.js";
 import { NO_COUNTS } from "../../repository/tally.js";
-import type { HeldStep } from "../held-step.js";
-import { freezeList, loadList } from "../steps/frozen-list.js";
+import type { ClaimedStep } from "../step/claimed-step.js";
+import { freezeList, loadList } from "../step/frozen-list.js";
 
 /** Leaves room for the step's record and the job's context. */
 const PARTITIONS_PER_COMMIT = STORE_LIMITS.transactionItems - 10;
@@ -17,7 +17,7 @@ const BYTES_PER_COMMIT = STORE_LIMITS.transactionBytes / 2;
 const CHECKPOINT_EVERY_MS = 1_000;
 
 /** Freezes the step's partitions, with checkpoints. Returns when the plan is done, time is up or a stop is asked for. */
-export async function planPartitions(step: HeldStep<ChunkStep>): Promise<void> {
+export async function planPartitions(step: ClaimedStep<ChunkStep>): Promise<void> {
   const retrier = step.retrier(step.definition.retry);
   await retrier.call("read", "plan", async () => {
     if (!step.record.plan) await step.save({ plan: await emptyPlan(step) });
@@ -25,7 +25,7 @@ export async function planPartitions(step: HeldStep<ChunkStep>): Promise<void> {
   });
 }
 
-async function emptyPlan(step: HeldStep<ChunkStep>): Promise<Plan> {
+async function emptyPlan(step: ClaimedStep<ChunkStep>): Promise<Plan> {
   const { partitions } = step.definition;
   const chunkSize = chunkSizeOf(step.definition, step.run.runtime.defaults);
   const entries = typeof partitions === "function" ? await partitions(step.context) : partitions;
@@ -33,7 +33,7 @@ async function emptyPlan(step: HeldStep<ChunkStep>): Promise<Plan> {
   return { chunkSize, list, entry: 0, partitions: 0, done: list?.length === 0 };
 }
 
-async function extendPlan(step: HeldStep<ChunkStep>): Promise<void> {
+async function extendPlan(step: ClaimedStep<ChunkStep>): Promise<void> {
   const { run } = step;
   let plan = step.record.plan!;
   const entries = plan.list ? await loadList(step, plan.list) : [encodeValue(undefined, "partition")];
@@ -74,7 +74,7 @@ async function extendPlan(step: HeldStep<ChunkStep>): Promise<void> {
 
 /** A reader's plan for one entry. It always ends with an update that has no `resumeFrom`. */
 async function* updatesFor(
-  step: HeldStep<ChunkStep>,
+  step: ClaimedStep<ChunkStep>,
   plan: Plan,
   value: Json,
   entries: number,
@@ -101,7 +101,7 @@ async function* updatesFor(
   yield { parts: [] };
 }
 
-function newPartition(step: HeldStep, index: number, value: Json, part?: Part): PartitionRecord {
+function newPartition(step: ClaimedStep, index: number, value: Json, part?: Part): PartitionRecord {
   return {
     index,
     name: part?.name ?? (typeof value === "string" || typeof value === "number" ? String(value) : undefined),
@@ -122,7 +122,7 @@ function newPartition(step: HeldStep, index: number, value: Json, part?: Part): 
  * Partitions go in first and the plan that counts them last, each commit conditional on the claim. If the worker dies
  * in between, the next one writes over them, and removes any that are left over.
  */
-async function savePlan(step: HeldStep, plan: Plan, partitions: readonly PartitionRecord[]): Promise<void> {
+async function savePlan(step: ClaimedStep, plan: Plan, partitions: readonly PartitionRecord[]): Promise<void> {
   const { run } = step.record;
   let group: PartitionRecord[] = [];
   let bytes = 0;

@@ -2,10 +2,10 @@ import { FatalError } from "../../errors.js";
 import { isThenable } from "../../model/processors.js";
 import { marksBadRecord } from "../retry.js";
 import { placeInWords, type Chunk } from "./chunk.js";
-import type { HeldPartition } from "./held-partition.js";
+import type { ClaimedPartition } from "./claimed-partition.js";
 
 /** Runs `process` on each item, once unless it is retried, and leaves the chunk with what is to be written. */
-export async function processChunk(partition: HeldPartition, chunk: Chunk): Promise<void> {
+export async function processChunk(partition: ClaimedPartition, chunk: Chunk): Promise<void> {
   const { process, processConcurrency = 1 } = partition.lane.definition;
   if (!process) return;
   const { context, retrier, skip } = partition;

@@ -5,7 +5,7 @@ import type { ListedFile } from "../../ports/storage.js";
 import type { PartitionRecord, WriterRecord } from "../../repository/records.js";
 import { committedFiles } from "../../repository/staged-files.js";
 import { decodeContext } from "../context-values.js";
-import type { HeldStep } from "../held-step.js";
+import type { ClaimedStep } from "../step/claimed-step.js";
 import { thenClose } from "../resources.js";
 import { endsOperation } from "../results.js";
 import { changedWriters, WriterSet } from "./writer-set.js";
@@ -23,7 +23,7 @@ interface Output {
 
 /** Publishes staged outputs and clears ledgers, once all partitions have completed. False means that time ran out. */
 export async function publishOutputs(
-  step: HeldStep<ChunkStep>,
+  step: ClaimedStep<ChunkStep>,
   partitions: readonly PartitionRecord[],
 ): Promise<boolean> {
   const retrier = step.retrier(step.definition.retry);
@@ -55,7 +55,7 @@ function outputsOf(partitions: readonly PartitionRecord[]): Output[] {
  * A location may have changed since some partitions completed, in the job's code or with the attempt or the time.
  * Outputs that now lead to one place are published as one, or the last would replace the others.
  */
-async function mergeMoved(step: HeldStep<ChunkStep>, outputs: readonly Output[]): Promise<readonly Output[]> {
+async function mergeMoved(step: ClaimedStep<ChunkStep>, outputs: readonly Output[]): Promise<readonly Output[]> {
   const staged = outputs.filter(({ kind }) => kind === "staged");
   if (new Set(staged.map(({ sources }) => sources[0].slot)).size === staged.length) return outputs;
   const merged = new Map<unknown, Output>();
@@ -69,7 +69,7 @@ async function mergeMoved(step: HeldStep<ChunkStep>, outputs: readonly Output[])
   return [...merged.values()];
 }
 
-function publish(step: HeldStep<ChunkStep>, output: Output): Promise<boolean> {
+function publish(step: ClaimedStep<ChunkStep>, output: Output): Promise<boolean> {
   return withWriter(step, output, async (writer) => {
     const finished = await writer.complete!({
       ...step.context,
@@ -88,7 +88,7 @@ function publish(step: HeldStep<ChunkStep>, output: Output): Promise<boolean> {
 }
 
 /** Every record is committed by now, so a row that stays behind is untidy and no more. */
-async function forgetLedger(step: HeldStep<ChunkStep>, output: Output): Promise<void> {
+async function forgetLedger(step: ClaimedStep<ChunkStep>, output: Output): Promise<void> {
   try {
     await withWriter(step, output, async (writer) => {
       const ledger = await writer.ledger!(step.chunkContext(output.sources[0].partition.value));
@@ -101,7 +101,7 @@ async function forgetLedger(step: HeldStep<ChunkStep>, output: Output): Promise<
 }
 
 async function withWriter<T>(
-  step: HeldStep<ChunkStep>,
+  step: ClaimedStep<ChunkStep>,
   output: Output,
   work: (writer: Writer<unknown>) => Promise<T>,
 ): Promise<T> {
@@ -117,7 +117,7 @@ async function withWriter<T>(
   );
 }
 
-async function* piecesOf(step: HeldStep, { partition, slot }: Source): AsyncGenerator<ListedFile> {
+async function* piecesOf(step: ClaimedStep, { partition, slot }: Source): AsyncGenerator<ListedFile> {
   const expected = partition.checkpoint.staged[slot] ?? 0;
   if (expected === 0) return;
   const folder = step.folders.chunksOf(partition.index, slot);

@@ -4,8 +4,8 @@ import type { ChunkContext } from "../../model/context.js";
 import type { Batch, Cursor } from "../../model/reader.js";
 import type { EncodedValues } from "../../repository/records.js";
 import { applyChanges, decodeContext, encodeContext, restoreContext } from "../context-values.js";
-import { breathe } from "../run.js";
-import type { HeldPartition } from "./held-partition.js";
+import { yieldToEventLoop } from "../run.js";
+import type { ClaimedPartition } from "./claimed-partition.js";
 
 /** A partition's batches from its checkpoint on, with retries, and at most one read ahead. */
 export class Batches {
@@ -17,7 +17,7 @@ export class Batches {
   /** That `stepContext` after the last batch that was handed on. */
   private noted: EncodedValues;
 
-  constructor(private readonly partition: HeldPartition) {
+  constructor(private readonly partition: ClaimedPartition) {
     this.position = partition.checkpoint.position;
     this.noted = partition.checkpoint.context;
     this.context = { ...partition.context, stepContext: decodeContext(this.noted) };
@@ -35,7 +35,7 @@ export class Batches {
 
   /** Starts the next read once the caller has sent its write on its way. An error waits for `next`. */
   readAhead(): void {
-    this.ahead = breathe().then(() => this.read());
+    this.ahead = yieldToEventLoop().then(() => this.read());
     this.ahead.catch(() => undefined);
   }
 

@@ -2,7 +2,7 @@ import { causeChain, isTransient } from "../../errors.js";
 import { savepointOf } from "../context-values.js";
 import { marksBadRecord } from "../retry.js";
 import type { Chunk, Skipped } from "./chunk.js";
-import type { HeldPartition } from "./held-partition.js";
+import type { ClaimedPartition } from "./claimed-partition.js";
 import type { WriterSet, Written } from "./writer-set.js";
 
 export interface ChunkWrite {
@@ -20,7 +20,7 @@ export function breaksTransaction(writers: WriterSet, error: unknown): boolean {
  * Writes a chunk's outputs. A range that a bad record spoils is split until that record stands alone. Ranges are tried
  * in input order, and nothing is committed here, so it is safe to die halfway.
  */
-export async function writeChunk(partition: HeldPartition, writers: WriterSet, chunk: Chunk): Promise<ChunkWrite> {
+export async function writeChunk(partition: ClaimedPartition, writers: WriterSet, chunk: Chunk): Promise<ChunkWrite> {
   const { outputs } = chunk;
   const { ledger } = writers;
   const ranges: Written[] = [];
@@ -67,7 +67,7 @@ function split(from: number, to: number, blamed: number | undefined): [number, n
 }
 
 /** Made of the numbers of the range's first and last records in the partition. */
-function rangeKey({ lane, record }: HeldPartition, chunk: Chunk, from: number, to: number): string {
+function rangeKey({ lane, record }: ClaimedPartition, chunk: Chunk, from: number, to: number): string {
   const edge = (output: number): number =>
     chunk.offset +
     (output === 0 ? 0 : output === chunk.outputs.length ? chunk.size : chunk.placeOf(chunk.originOf(output)));

@@ -1,0 +1,185 @@
+import { FatalError, FencedError } from "../../errors.js";
+import { decodeValue } from "../../json.js";
+import type { ChunkContext } from "../../model/context.js";
+import type { ChunkStep } from "../../model/job.js";
+import type { StepListener } from "../../model/listeners.js";
+import type { SkipOptions } from "../../model/policies.js";
+import { chunkSizeOf } from "../../model/step.js";
+import type { Ledger, LedgerEntry } from "../../model/writer.js";
+import { keys } from "../../repository/keys.js";
+import {
+  FORMAT_VERSION,
+  type Checkpoint,
+  type EncodedValues,
+  type PartitionRecord,
+  type StepRecord,
+} from "../../repository/records.js";
+import { patch, revise, type Stored } from "../../repository/repository.js";
+import { RunFolders } from "../../repository/staged-files.js";
+import { decodeContext, readOnlyJobContext } from "../context-values.js";
+import { stepContextOf } from "../contexts.js";
+import { advanced, claimed } from "../leases.js";
+import { stepListeners } from "../listeners.js";
+import type { Resources } from "../resources.js";
+import { Retrier } from "../retry.js";
+import type { Run } from "../run.js";
+
+/** What the partitions of one lane share during one invocation. */
+export interface Lane {
+  readonly run: Run;
+  readonly definition: ChunkStep;
+  readonly step: StepRecord;
+  readonly index: number;
+  readonly jobContext: EncodedValues;
+  readonly resources: Resources;
+  slowestChunkMs: number;
+}
+
+/**
+ * A partition that this worker holds under an epoch. Every write to its record is conditional on the last, and every
+ * ledger commit on the epoch, so a worker that was replaced commits nothing.
+ */
+export class ClaimedPartition {
+  readonly context: ChunkContext;
+  readonly listeners: readonly StepListener[];
+  readonly retrier: Retrier;
+  readonly folders: RunFolders;
+  readonly skip: SkipOptions;
+
+  private constructor(
+    readonly lane: Lane,
+    private stored: Stored<PartitionRecord>,
+    /** No target had seen any of its records when it was claimed. */
+    readonly wasUntouched: boolean,
+  ) {
+    const { run, definition, step, resources } = lane;
+    const { checkpoint, value, hold } = stored.value;
+    const { retry: policy = run.runtime.defaults.retry, skip = run.runtime.defaults.skip } = definition;
+    const [jobContext, stepContext] = [readOnlyJobContext(lane.jobContext), decodeContext(checkpoint.context)];
+    this.context = {
+      ...stepContextOf(run, { step, jobContext, stepContext, resources }),
+      partition: decodeValue(value),
+    };
+    this.listeners = stepListeners(run.job, definition);
+    this.skip = { on: skip?.on, limit: run.execution.skipLimit ?? skip?.limit ?? 0 };
+    this.retrier = new Retrier({ run, policy, skip, hold, context: this.context, listeners: this.listeners });
+    this.folders = new RunFolders(run.runtime.workFolder, step.run);
+  }
+
+  /** Undefined if another worker got there first. */
+  static async claim(lane: Lane, stored: Stored<PartitionRecord>): Promise<ClaimedPartition | undefined> {
+    const { hold, start, untouched } = stored.value;
+    const draft = patch(stored, {
+      state: "held",
+      start: lane.step.starts,
+      lane: lane.index,
+      hold: claimed(start === lane.step.starts ? hold : advanced(hold)),
+      untouched: false,
+      result: undefined,
+    });
+    return (await lane.run.repository.commit(draft)) ? new ClaimedPartition(lane, draft, untouched) : undefined;
+  }
+
+  get record(): PartitionRecord {
+    return this.stored.value;
+  }
+
+  get checkpoint(): Checkpoint {
+    return this.stored.value.checkpoint;
+  }
+
+  /** A writer that relies on keys needs a replay to have the same boundaries, so for it the planned size holds. */
+  get chunkSize(): number {
+    const { run, definition, step } = this.lane;
+    const reliesOnKeys = this.record.writers.some(({ kind }) => kind === "plain");
+    return reliesOnKeys ? step.plan!.chunkSize : chunkSizeOf(definition, run.runtime.defaults);
+  }
+
+  async save(changes: Partial<PartitionRecord>): Promise<void> {
+    const draft = patch(this.stored, changes);
+    if (!(await this.lane.run.repository.commit(draft))) throw this.fenced();
+    this.stored = draft;
+  }
+
+  async saveCheckpoint(checkpoint: Checkpoint): Promise<void> {
+    await this.save({ checkpoint, hold: advanced(this.record.hold) });
+  }
+
+  /** Leaves the partition, and gives back the skips of a chunk that was not committed. */
+  async release(state: PartitionRecord["state"], changes: Partial<PartitionRecord> = {}): Promise<void> {
+    const final = { state, hold: advanced(this.record.hold), ...changes };
+    if (!(final.behindLedger ?? this.record.behindLedger)) await this.reserveSkips(0);
+    await this.save(final);
+  }
+
+  /**
+   * Takes a new epoch, stamps it into the ledger, and adopts the ledger's checkpoint. After this no earlier commit can
+   * land, this worker's own included, so it also settles a commit whose reply was lost.
+   */
+  async claimLedger(ledger: Ledger, { renew }: { readonly renew: boolean }): Promise<void> {
+    if (renew) await this.save({ hold: { ...this.record.hold, epoch: this.record.hold.epoch + 1 } });
+    const row = await ledger.claim(this.ledgerEntry(this.checkpoint));
+    if (row && row.epoch !== this.record.hold.epoch) throw this.fenced();
+    const checkpoint = row ? parseCheckpoint(row.checkpoint) : this.checkpoint;
+    // This write also turns back a worker so late that it made the row anew, after the finished step had removed it.
+    await this.save({ checkpoint, behindLedger: true });
+    if (!row) {
+      throw new FatalError(
+        `the target's ledger has no row for this step, though ${checkpoint.counts.written} records were written; ` +
+          "point the connection at the database that the job started on, or run with --start-over",
+      );
+    }
+  }
+
+  async commitToLedger(ledger: Ledger, checkpoint: Checkpoint): Promise<void> {
+    if (!(await ledger.commit(this.ledgerEntry(checkpoint)))) throw this.fenced();
+  }
+
+  /**
+   * Reserves skips for the chunk under way, in place of any reserved for it before, so that a replay counts them once
+   * and lanes cannot race past the limit. Gives how many it may have; if that is too few, nothing is reserved.
+   */
+  async reserveSkips(wanted: number): Promise<number> {
+    const { repository } = this.lane.run;
+    const key = keys.skips(this.lane.step.run);
+    const committed = this.checkpoint.counts.skipped;
+    const reserved = committed + wanted;
+    // What an earlier attempt reserved was allowed by its limit, which may have been higher.
+    while (reserved !== this.record.reserved || (wanted > 0 && reserved > this.skip.limit)) {
+      const total = await repository.get(key);
+      const others = (total?.value ?? 0) - this.record.reserved;
+      if (wanted > 0 && others + reserved > this.skip.limit) {
+        await this.assertStillClaimed();
+        return Math.max(0, this.skip.limit - others - committed);
+      }
+      const draft = patch(this.stored, { reserved });
+      if (await repository.commit(draft, revise(key, total, others + reserved))) this.stored = draft;
+      else await this.assertStillClaimed();
+    }
+    return wanted;
+  }
+
+  private async assertStillClaimed(): Promise<void> {
+    if (!(await this.lane.run.repository.isCurrent(this.stored))) throw this.fenced();
+  }
+
+  private ledgerEntry(checkpoint: Checkpoint): LedgerEntry {
+    const { index: partition, hold } = this.record;
+    const text = JSON.stringify({ format: FORMAT_VERSION, ...checkpoint });
+    return { run: this.lane.step.run, partition, epoch: hold.epoch, chunks: checkpoint.chunks, checkpoint: text };
+  }
+
+  private fenced(): FencedError {
+    return new FencedError(
+      `another worker has taken over partition ${this.record.index} of step "${this.lane.step.name}"`,
+    );
+  }
+}
+
+function parseCheckpoint(text: string): Checkpoint {
+  const { format, ...checkpoint } = JSON.parse(text) as Checkpoint & { format: number };
+  if (format === FORMAT_VERSION) return checkpoint;
+  throw new FatalError(
+    `the ledger holds format ${format} and this chunkline reads format ${FORMAT_VERSION}; upgrade chunkline`,
+  );
+}

@@ -1,0 +1,111 @@
+// The operations that open and close an execution.
+import { FencedError } from "../../errors.js";
+import { WITH_SKIPS } from "../../model/exit-status.js";
+import type { Result } from "../../model/listeners.js";
+import { announceEnd, logStart } from "../../monitoring/milestones.js";
+import { closingChanges } from "../../launch/closing.js";
+import { isRunning, type StepReport } from "../../operations/reports.js";
+import { keys } from "../../repository/keys.js";
+import type { ExecutionRecord } from "../../repository/records.js";
+import { overwrite, patch, type Change, type Stored } from "../../repository/repository.js";
+import { stepReportsOf } from "../../repository/step-reports.js";
+import { encodeContext, JobContextCopy } from "../context-values.js";
+import { jobContextOf } from "../contexts.js";
+import { applyAfterListeners, jobListeners } from "../listeners.js";
+import { OpenFlow } from "./open-flow.js";
+import type { Crash, Directive } from "../protocol.js";
+import { failedBy, failedWith } from "../results.js";
+import type { Run } from "../run.js";
+
+export async function begin(run: Run): Promise<Directive> {
+  const execution = run.execution.begun ? run.execution : await callBeforeJob(run);
+  return execution.failure ? { next: "done" } : (await OpenFlow.root(run)).directive;
+}
+
+async function callBeforeJob(run: Run): Promise<ExecutionRecord> {
+  logStart(run.runtime, run.execution);
+  const jobContext = await JobContextCopy.load(run);
+  const store = (result?: Result): Promise<ExecutionRecord> =>
+    updateExecution(run, jobContext, (stored) => {
+      if (stored.value.begun) throw new FencedError("another worker has begun the execution");
+      const status = stored.value.status === "STARTING" ? "STARTED" : stored.value.status;
+      return [
+        patch(stored, { status, begun: true, exitStatus: result?.exitStatus ?? "EXECUTING", failure: result?.failure }),
+      ];
+    });
+  try {
+    const context = jobContextOf(run, jobContext.values);
+    for (const listener of jobListeners(run.job)) await listener.beforeJob?.(context);
+    return await store();
+  } catch (error) {
+    jobContext.revert();
+    return store(failedBy(run.job, error));
+  }
+}
+
+export async function finish(run: Run, lost?: Crash): Promise<Directive> {
+  const { job, execution } = run;
+  const flow = (await run.repository.get(keys.flow(execution.instanceId, "")))?.value;
+  const flowResult = flow?.round === execution.attempt ? flow.result : undefined;
+  const steps = await stepReportsOf(run.repository, execution.instanceId);
+  const initial = flowResult ? withJobExitStatus(flowResult, steps) : unfinished(execution, flow?.step, lost);
+
+  const jobContext = await JobContextCopy.load(run);
+  const context = jobContextOf(run, jobContext.values);
+  const result = await applyAfterListeners(job, undefined, jobListeners(job), initial, async (listener, sofar) =>
+    listener.afterJob?.(context, { ...sofar, steps }),
+  );
+
+  const lastEnded = flowResult ? execution.attempt : execution.lastEnded;
+  const store = (final: Result): Promise<ExecutionRecord> =>
+    updateExecution(run, jobContext, (stored) => [
+      ...closingChanges(run.runtime, stored, final, steps, { lastEnded }),
+      ...(final.status === "COMPLETED"
+        ? [overwrite(keys.lastCompleted(job.name), encodeContext(jobContext.values, "jobContext"))]
+        : []),
+    ]);
+  const ended = await store(result).catch((error: unknown) => {
+    // A context that cannot be stored.
+    jobContext.revert();
+    return store(failedBy(job, error));
+  });
+  await announceEnd(run.runtime, ended);
+  return finishedDirective(ended);
+}
+
+/** A state machine keeps the message in its history and sends it in events, so it is not the failure's own. */
+export function finishedDirective({ id, status, exitStatus, exitCode, failure }: ExecutionRecord): Directive {
+  const place = failure?.step === undefined ? "" : ` in step "${failure.step}"`;
+  const message = failure && `${failure.name.slice(0, 200)}${place}; for its message, run: chunkline status ${id}`;
+  return { next: "finished", status: status as Result["status"], exitStatus, exitCode: exitCode ?? 1, message };
+}
+
+function withJobExitStatus(result: Result, steps: readonly StepReport[]): Result {
+  if (result.exitStatus !== "COMPLETED" || result.status !== "COMPLETED") return result;
+  if (steps.length === 0) return { ...result, exitStatus: "NOOP" };
+  const hasSkips = steps.some(({ skipped, exitStatus }) => skipped > 0 || exitStatus === WITH_SKIPS);
+  return hasSkips ? { ...result, exitStatus: WITH_SKIPS } : result;
+}
+
+function unfinished({ failure, exitStatus }: ExecutionRecord, step: string | undefined, lost?: Crash): Result {
+  if (failure) return { status: "FAILED", exitStatus, failure };
+  return failedWith(lost ?? { name: "ExecutionLostError", message: "the execution ended before its flow did" }, step);
+}
+
+/** A stop request may change the record at any time, so the changes are made afresh until they hold. */
+async function updateExecution(
+  run: Run,
+  jobContext: JobContextCopy,
+  changesTo: (stored: Stored<ExecutionRecord>) => Change[],
+): Promise<ExecutionRecord> {
+  for (
+    let stored: Stored<ExecutionRecord> | undefined = run.stored;
+    ;
+    stored = await run.repository.get(run.stored.key)
+  ) {
+    if (!stored || !isRunning(stored.value.status))
+      throw new FencedError("the execution was settled by another worker");
+    const changes = changesTo(stored);
+    if (await jobContext.commitWith(...changes)) return (changes[0] as Stored<ExecutionRecord>).value;
+  }
+}

@@ -1,0 +1,61 @@
+import { randomId } from "../../ids.js";
+import type { Step } from "../../model/job.js";
+import type { Result } from "../../model/listeners.js";
+import { keys } from "../../repository/keys.js";
+import type { StepRecord } from "../../repository/records.js";
+import { RunFolders } from "../../repository/staged-files.js";
+import { EXECUTIONS_KEPT } from "../../repository/step-reports.js";
+import type { OpenFlow } from "../flow/open-flow.js";
+import { COMPLETED, failedWith } from "../results.js";
+import type { Run } from "../run.js";
+
+/** A step's record for a new start. One that failed or was stopped keeps its progress; one that completed does not. */
+export async function startedRecord(run: Run, flow: OpenFlow, step: Step, before?: StepRecord): Promise<StepRecord> {
+  const { round, visits: visit } = flow.record;
+  const executions = (before?.executions ?? []).map((earlier) =>
+    earlier.endedAt ? earlier : { ...earlier, status: "FAILED" as const },
+  );
+  executions.push({ executionId: run.execution.id, status: "STARTED", startedAt: run.timestamp() });
+  const completed = before?.outcome?.status === "COMPLETED";
+  const started: StepRecord = {
+    name: step.name,
+    kind: step.kind,
+    run: randomId(),
+    order: before?.order ?? [...flow.place.order, round, visit],
+    round,
+    visit,
+    starts: (before?.starts ?? 0) + 1,
+    executions: executions.slice(-EXECUTIONS_KEPT),
+    formerOutcome: completed ? before.outcome : before?.formerOutcome,
+    begun: false,
+    context: {},
+    hold: { epoch: before?.hold.epoch ?? 0, stalls: 0 },
+  };
+  if (!before || completed) return started;
+
+  const resumed = { ...started, context: before.context };
+  if (await hasNothingToKeep(run, before)) {
+    if (before.plan) await run.storage.deleteFolder(new RunFolders(run.runtime.workFolder, before.run).staging);
+    return resumed;
+  }
+  const children = before.children && { ...before.children, launched: 0, running: [], completed: 0, result: COMPLETED };
+  return { ...resumed, run: before.run, plan: before.plan, children };
+}
+
+/** A step that failed before any record reached a target is planned anew, so that mending its input is enough. */
+async function hasNothingToKeep(run: Run, step: StepRecord): Promise<boolean> {
+  if (step.outcome?.status !== "FAILED" || step.children) return false;
+  if (!step.plan?.done) return true;
+  const partitions = await run.repository.all(keys.partitions(step.run));
+  return partitions.every(({ state, untouched }) => state === "failed" && untouched);
+}
+
+/** The job's failure, if the step has used up its starts. */
+export async function startLimitFailure(run: Run, step: Step): Promise<Result | undefined> {
+  if (step.startLimit === undefined) return undefined;
+  const range = keys.steps(run.execution.instanceId);
+  const passes = await run.repository.all({ ...range, sk: `${range.sk}${step.name}#` });
+  if (passes.reduce((total, pass) => total + pass.starts, 0) < step.startLimit) return undefined;
+  const message = `step "${step.name}" has reached its startLimit of ${step.startLimit}; raise it, or run with --start-over`;
+  return failedWith({ name: "StartLimitError", message }, step.name);
+}

@@ -1,0 +1,68 @@
+// What a launch does about an input file that is not what an earlier execution read.
+import type { Runtime } from "../engine/runtime.js";
+import { RefusedError } from "../errors.js";
+import type { Job } from "../model/job.js";
+import { keys } from "../repository/keys.js";
+import type { ExecutionRecord, PinnedInput } from "../repository/records.js";
+import { Repository } from "../repository/repository.js";
+import { stepsOf } from "../repository/step-reports.js";
+import { pinInput } from "./identity.js";
+import { abandonInstance, findInstance } from "./instances.js";
+import type { StartOptions } from "../operations/operations.js";
+import { isRunning } from "../operations/reports.js";
+
+/** New content from a location must not be loaded on top of half of the old, unless someone has said so. */
+export async function checkChangedInputs(
+  runtime: Runtime,
+  job: Job,
+  inputs: readonly PinnedInput[],
+  options: StartOptions,
+): Promise<void> {
+  const repository = new Repository(runtime.store);
+  const mayStartOver = options.startOver || job.onChangedInput === "startOver";
+  for (const { file, checksum } of inputs) {
+    for (const use of await repository.all(keys.inputUses(job.name, file.location))) {
+      const rival = use.checksum === checksum ? undefined : await findInstance(runtime, job.name, use.instanceKey);
+      const execution = rival?.latest.value;
+      if (!execution || execution.status === "COMPLETED" || execution.status === "ABANDONED") continue;
+      if (isRunning(execution.status)) throw stillReading(execution, file.location);
+      if (!mayStartOver && (await hasWritten(repository, execution))) throw changedInput(execution, file.location);
+      if (mayStartOver && !(await abandonInstance(runtime, rival)))
+        return checkChangedInputs(runtime, job, inputs, options);
+    }
+  }
+}
+
+/** A file that is gone keeps its old pin: the steps that read it may all have completed. */
+export async function pinAgain(runtime: Runtime, last: ExecutionRecord, input: PinnedInput): Promise<PinnedInput> {
+  const now = await pinInput(runtime.storage(last.job), input.file.location);
+  if (now && now.checksum !== input.checksum) throw changedInput(last, input.file.location);
+  return now ?? input;
+}
+
+/** Whether a target holds, or may hold, records that this instance wrote. */
+async function hasWritten(repository: Repository, { instanceId }: ExecutionRecord): Promise<boolean> {
+  for (const step of await stepsOf(repository, instanceId)) {
+    if (step.children?.latest.length) return true;
+    for await (const { value } of repository.scan(keys.partitions(step.run))) {
+      if (value.checkpoint.counts.written > 0 || value.behindLedger) return true;
+    }
+  }
+  return false;
+}
+
+function changedInput({ id }: ExecutionRecord, location: string): RefusedError {
+  return new RefusedError(
+    "RESTART_REFUSED",
+    `${location} has changed since execution ${id} left off with part of it loaded. ` +
+      "Put the original back and run again to finish it, or pass --start-over to load the new content from its start; " +
+      "what is already written stays, so remove it first if it would be doubled",
+    { executionId: id },
+  );
+}
+
+/** Not ALREADY_RUNNING, which callers take to mean that their own request is in hand. */
+function stillReading({ id }: ExecutionRecord, location: string): RefusedError {
+  const message = `${location} has changed while execution ${id} is running on its old content; wait for that to end, or stop it, then run again`;
+  return new RefusedError("RESTART_REFUSED", message, { executionId: id });
+}

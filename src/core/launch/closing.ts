@@ -1,0 +1,46 @@
+import type { Runtime } from "../engine/runtime.js";
+import { exitCodeOf } from "../model/exit-status.js";
+import type { Result } from "../model/listeners.js";
+import { endNoticeChanges } from "../monitoring/milestones.js";
+import { at, keys } from "../repository/keys.js";
+import type { ExecutionRecord } from "../repository/records.js";
+import { patch, type Change, type Draft, type Stored } from "../repository/repository.js";
+import type { StepReport } from "../operations/reports.js";
+
+/** The changes that end a running execution. The first is its own record. Call `announceEnd` once they hold. */
+export function closingChanges(
+  runtime: Runtime,
+  stored: Stored<ExecutionRecord>,
+  { status, exitStatus, failure }: Result,
+  steps: readonly StepReport[],
+  more: Partial<ExecutionRecord> = {},
+): [Draft<ExecutionRecord>, ...Change[]] {
+  const { id, job } = stored.value;
+  const ended = patch(stored, {
+    ...more,
+    status,
+    exitStatus,
+    exitCode: exitCodeOf(runtime.jobs.get(job), status, exitStatus),
+    failure,
+    endedAt: new Date(runtime.clock.now()).toISOString(),
+    steps: steps.map(cutOff),
+  });
+  return [
+    ended,
+    ...endNoticeChanges(runtime, ended.value),
+    { remove: at(keys.running(), id) },
+    ...(status === "COMPLETED" ? releaseInputs(stored.value) : []),
+  ];
+}
+
+/** Lets other content be read from the instance's input locations. */
+export function releaseInputs({ job, inputs, instanceKey }: ExecutionRecord): Change[] {
+  return inputs.map(({ file }) => ({ remove: at(keys.inputUses(job, file.location), instanceKey) }));
+}
+
+/** A step that is still running when its execution ends has failed with it. */
+function cutOff(step: StepReport): StepReport {
+  if (step.status !== "STARTED") return step;
+  const executions = step.executions.map((one) => (one.endedAt ? one : { ...one, status: "FAILED" as const }));
+  return { ...step, status: "FAILED", exitStatus: "FAILED", executions };
+}

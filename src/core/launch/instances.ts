@@ -1,0 +1,69 @@
+import type { Runtime } from "../engine/runtime.js";
+import { isRefusal, RefusedError } from "../errors.js";
+import { keys } from "../repository/keys.js";
+import type { ExecutionRecord, InstanceRecord } from "../repository/records.js";
+import { patch, Repository, type Stored } from "../repository/repository.js";
+import { RunFolders } from "../repository/staged-files.js";
+import { stepsOf } from "../repository/step-reports.js";
+import { releaseInputs } from "./closing.js";
+import { currentExecution } from "./recovery.js";
+import { isRunning } from "../operations/reports.js";
+
+export interface Instance {
+  readonly stored: Stored<InstanceRecord>;
+  readonly latest: Stored<ExecutionRecord>;
+}
+
+export async function findInstance(runtime: Runtime, job: string, key: string): Promise<Instance | undefined> {
+  const repository = new Repository(runtime.store);
+  const stored = await repository.get(keys.instance(job, key));
+  try {
+    return stored && { stored, latest: await currentExecution(runtime, stored.value.executionId) };
+  } catch (error) {
+    // A purge may have come between the two reads.
+    if (isRefusal(error) && (await repository.get(keys.instance(job, key)))?.revision !== stored?.revision) {
+      return findInstance(runtime, job, key);
+    }
+    throw error;
+  }
+}
+
+/** The instance that an execution belongs to. Refused if `--force` or `--start-over` has put another in its place. */
+export async function instanceOf(runtime: Runtime, execution: ExecutionRecord): Promise<Instance> {
+  const instance = await findInstance(runtime, execution.job, execution.instanceKey);
+  if (instance?.latest.value.instanceId === execution.instanceId) return instance;
+  const executionId = instance?.latest.value.id;
+  const fate = instance ? `a new one has replaced (execution ${executionId})` : "has been purged";
+  const message = `execution ${execution.id} belongs to an instance that ${fate}`;
+  throw new RefusedError("RESTART_REFUSED", message, { executionId });
+}
+
+export function alreadyRunning({ id, job }: ExecutionRecord): RefusedError {
+  const message = `job "${job}" is already running with these parameters (execution ${id}); wait for it, or stop it`;
+  return new RefusedError("ALREADY_RUNNING", message, { executionId: id });
+}
+
+export function alreadyCompleted({ id, job }: ExecutionRecord): RefusedError {
+  const message = `job "${job}" has already completed with these parameters (execution ${id}); run it with --force for a new instance`;
+  return new RefusedError("ALREADY_COMPLETED", message, { executionId: id });
+}
+
+/** Gives up an instance for good. Undefined means that it changed meanwhile, and must be looked at again. */
+export async function abandonInstance(
+  runtime: Runtime,
+  { stored, latest }: Instance,
+): Promise<ExecutionRecord | undefined> {
+  const execution = latest.value;
+  if (isRunning(execution.status)) throw alreadyRunning(execution);
+  if (execution.status === "COMPLETED") throw alreadyCompleted(execution);
+  if (execution.status === "ABANDONED") return execution;
+
+  const repository = new Repository(runtime.store);
+  const draft = patch(latest, { status: "ABANDONED" });
+  // The instance's record is rewritten too, so that this and a restart cannot both win.
+  if (!(await repository.commit(draft, patch(stored, {}), ...releaseInputs(execution)))) return undefined;
+  for (const step of await stepsOf(repository, execution.instanceId)) {
+    await runtime.storage(execution.job).deleteFolder(new RunFolders(runtime.workFolder, step.run).staging);
+  }
+  return draft.value;
+}

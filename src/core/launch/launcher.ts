@@ -1,0 +1,156 @@
+import { launchContextOf } from "../engine/contexts.js";
+import type { Runtime } from "../engine/runtime.js";
+import { isRefusal, messageOf, RefusedError } from "../errors.js";
+import { decodeValue } from "../json.js";
+import type { Job } from "../model/job.js";
+import { parseParams } from "../model/parse-params.js";
+import { keys } from "../repository/keys.js";
+import type { ExecutionRecord } from "../repository/records.js";
+import { Repository } from "../repository/repository.js";
+import { withSavedDefaults } from "../schedules/saved-defaults.js";
+import { checkChangedInputs, pinAgain } from "./changed-inputs.js";
+import { identify, type Identity } from "./identity.js";
+import {
+  abandonInstance,
+  alreadyCompleted,
+  alreadyRunning,
+  findInstance,
+  instanceOf,
+  type Instance,
+} from "./instances.js";
+import { startExecution, storeNoop, type Launch } from "./new-execution.js";
+import type { RestartOptions, StartOptions } from "../operations/operations.js";
+import { currentExecution } from "./recovery.js";
+import { isRunning } from "../operations/reports.js";
+
+interface LaunchOptions extends StartOptions {
+  /** Of the firing that launches the job, or launched its parent. It is part of the instance's identity. */
+  readonly scheduledTime?: string;
+}
+
+/** Every launch of a job goes through here. Nothing is stored until its parameters have been checked. */
+export class Launcher {
+  private readonly repository: Repository;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly job: Job,
+    /** The instance whose job step this launches for. */
+    private readonly parent?: string,
+  ) {
+    this.repository = new Repository(runtime.store);
+  }
+
+  start(given: Readonly<Record<string, unknown>>, options: LaunchOptions): Promise<ExecutionRecord> {
+    return this.withOwnCodes(
+      async () => (await this.launchedBy(options.idempotencyKey)) ?? this.launch(given, options),
+    );
+  }
+
+  restart(execution: ExecutionRecord, options: RestartOptions): Promise<ExecutionRecord> {
+    return this.withOwnCodes(async () => {
+      checkSkipLimit(options);
+      for (;;) {
+        const instance = await instanceOf(this.runtime, execution);
+        const twin = await this.launchedBy(options.idempotencyKey);
+        if (twin) return twin;
+        const last = instance.latest.value;
+        this.checkResumable(last);
+        const inputs = await Promise.all(last.inputs.map((input) => pinAgain(this.runtime, last, input)));
+        const started = await startExecution(this.launchOf({ ...last, inputs }, options), instance, last);
+        if (started) return started;
+      }
+    });
+  }
+
+  /** The latest execution of the instance that a request with this key launched. */
+  async latestFor(idempotencyKey: string): Promise<ExecutionRecord | undefined> {
+    const first = await this.launchedBy(idempotencyKey);
+    return first && first.status !== "COMPLETED" ? (await instanceOf(this.runtime, first)).latest.value : first;
+  }
+
+  async launchedBy(idempotencyKey: string | undefined): Promise<ExecutionRecord | undefined> {
+    if (idempotencyKey === undefined) return undefined;
+    const request = await this.repository.get(keys.request(this.job.name, idempotencyKey));
+    return request && (await currentExecution(this.runtime, request.value.executionId)).value;
+  }
+
+  private async launch(given: Readonly<Record<string, unknown>>, options: LaunchOptions): Promise<ExecutionRecord> {
+    const { runtime, job } = this;
+    const params = await parseParams(job, await withSavedDefaults(this.repository, job, given));
+    checkSkipLimit(options);
+    const identity = await identify(this.repository, runtime.storage(job.name), job, params, options.scheduledTime);
+    const isWanted = await this.passesFilter(identity);
+    for (;;) {
+      const instance = isWanted ? await findInstance(runtime, job.name, identity.instanceKey) : undefined;
+      // Looked up after the instance, so that a twin request that has just won is found here and not refused below.
+      const twin = await this.launchedBy(options.idempotencyKey);
+      if (twin) return twin;
+      const launched = isWanted
+        ? await this.tryLaunch(identity, instance, options)
+        : await storeNoop(this.launchOf(identity, options));
+      if (launched) return launched;
+    }
+  }
+
+  /** Undefined means that the instance has changed, and must be looked at again. */
+  private async tryLaunch(
+    identity: Identity,
+    instance: Instance | undefined,
+    options: StartOptions,
+  ): Promise<ExecutionRecord | undefined> {
+    const last = instance?.latest.value;
+    const isUnfinished = last?.status === "FAILED" || last?.status === "STOPPED";
+    if (isUnfinished && (options.startOver || (options.force && this.job.restartable === false))) {
+      await abandonInstance(this.runtime, instance!);
+      return undefined;
+    }
+    const isReplaced =
+      last?.status === "ABANDONED" ? options.force || options.startOver : last?.status === "COMPLETED" && options.force;
+    const resumed = isReplaced ? undefined : last;
+    if (resumed) this.checkResumable(resumed);
+    await checkChangedInputs(this.runtime, this.job, identity.inputs, options);
+    return startExecution(this.launchOf(identity, options), instance, resumed);
+  }
+
+  private checkResumable(last: ExecutionRecord): void {
+    if (isRunning(last.status)) throw alreadyRunning(last);
+    if (last.status === "COMPLETED") throw alreadyCompleted(last);
+    if (last.status !== "ABANDONED" && this.job.restartable !== false) return;
+    const why = last.status === "ABANDONED" ? "this instance was abandoned" : "it is not restartable";
+    const message = `job "${last.job}" cannot resume execution ${last.id}: ${why}; run it with --force for a new instance`;
+    throw new RefusedError("RESTART_REFUSED", message, { executionId: last.id });
+  }
+
+  private async passesFilter({ params }: Identity): Promise<boolean> {
+    try {
+      return (
+        (await this.job.launchIf?.(launchContextOf(this.runtime, this.job.name, "", decodeValue(params)))) ??
+        !this.job.launchIf
+      );
+    } catch (cause) {
+      throw new RefusedError("INITIALIZATION_FAILED", `job "${this.job.name}": launchIf threw: ${messageOf(cause)}`, {
+        cause,
+      });
+    }
+  }
+
+  private launchOf(identity: Identity, options: StartOptions): Launch {
+    return { runtime: this.runtime, job: this.job, parent: this.parent, identity, options };
+  }
+
+  private async withOwnCodes(launch: () => Promise<ExecutionRecord>): Promise<ExecutionRecord> {
+    try {
+      return await launch();
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      const { exitStatus, message, executionId, cause } = error;
+      throw new RefusedError(exitStatus, message, { exitCode: this.job.exitCodes?.[exitStatus], executionId, cause });
+    }
+  }
+}
+
+function checkSkipLimit({ skipLimit }: RestartOptions): void {
+  if (skipLimit === undefined || (Number.isSafeInteger(skipLimit) && skipLimit >= 0)) return;
+  throw new RefusedError("USAGE", `the skip limit is ${skipLimit}; use a whole number, 0 or more`);
+}

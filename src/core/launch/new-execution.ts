@@ -1,0 +1,114 @@
+// Stores the execution of a launch that has passed its checks.
+import type { Runtime } from "../engine/runtime.js";
+import { executionId, randomId } from "../ids.js";
+import { exitCodeOf } from "../model/exit-status.js";
+import type { Job } from "../model/job.js";
+import { layoutOf } from "../model/layout.js";
+import { announceEnd, endNoticeChanges, totalOf } from "../monitoring/milestones.js";
+import { at, keys } from "../repository/keys.js";
+import type { ExecutionRecord } from "../repository/records.js";
+import { overwrite, Repository, revise, type Change } from "../repository/repository.js";
+import { launchChange } from "../retention/lineage.js";
+import { checkStartedSteps } from "./changed-job.js";
+import type { Identity } from "./identity.js";
+import type { Instance } from "./instances.js";
+import type { StartOptions } from "../operations/operations.js";
+import { callDriver } from "./recovery.js";
+
+export interface Launch {
+  readonly runtime: Runtime;
+  readonly job: Job;
+  /** The instance whose job step launches it. */
+  readonly parent: string | undefined;
+  readonly identity: Identity;
+  readonly options: StartOptions;
+}
+
+/** Undefined means that the instance has changed since it was read, and nothing was stored. */
+export async function startExecution(
+  launch: Launch,
+  instance: Instance | undefined,
+  resumed: ExecutionRecord | undefined,
+): Promise<ExecutionRecord | undefined> {
+  const { driver, store } = launch.runtime;
+  const repository = new Repository(store);
+  if (resumed) await checkStartedSteps(repository, launch.job, resumed);
+  const draft = newExecution(launch, resumed);
+  const { id, job, instanceKey } = draft;
+  const execution = { ...draft, owner: await callDriver(() => driver.reserve(id, job)) };
+  let isStored = false;
+  try {
+    isStored = await repository.commit(
+      ...listed(launch, execution),
+      revise(keys.instance(job, instanceKey), instance?.stored, { executionId: id }),
+      overwrite(at(keys.running(), id), { executionId: id, job }),
+      ...execution.inputs.map((input) =>
+        overwrite(at(keys.inputUses(job, input.file.location), instanceKey), { ...input, instanceKey }),
+      ),
+    );
+  } finally {
+    if (!isStored) await driver.release(id);
+  }
+  if (!isStored) return undefined;
+  await callDriver(() => driver.start(execution));
+  return execution;
+}
+
+/** For a launch that `launchIf` turned down. Undefined means that a request with the same key came first. */
+export async function storeNoop(launch: Launch): Promise<ExecutionRecord | undefined> {
+  const { runtime, job } = launch;
+  const draft = newExecution(launch, undefined);
+  const execution: ExecutionRecord = {
+    ...draft,
+    status: "COMPLETED",
+    exitStatus: "NOOP",
+    exitCode: exitCodeOf(job, "COMPLETED", "NOOP"),
+    endedAt: draft.startedAt,
+    steps: [],
+  };
+  const changes = [...listed(launch, execution), ...endNoticeChanges(runtime, execution)];
+  if (!(await new Repository(runtime.store).commit(...changes))) return undefined;
+  await announceEnd(runtime, execution);
+  return execution;
+}
+
+function newExecution(
+  { runtime, job, identity, options }: Launch,
+  resumed: ExecutionRecord | undefined,
+): ExecutionRecord {
+  const { instanceKey, params, inputs, scheduledTime } = identity;
+  const now = runtime.clock.now();
+  return {
+    id: executionId(now),
+    job: job.name,
+    instanceId: resumed?.instanceId ?? randomId(),
+    instanceKey,
+    attempt: (resumed?.attempt ?? 0) + 1,
+    params,
+    inputs,
+    layout: layoutOf(job.steps),
+    scheduledTime,
+    skipLimit: options.skipLimit ?? resumed?.skipLimit,
+    forced: Boolean(options.force || resumed?.forced),
+    lastEnded: resumed?.lastEnded ?? 0,
+    countsBefore: resumed && totalOf(resumed.steps),
+    owner: null,
+    status: "STARTING",
+    exitStatus: "EXECUTING",
+    exitCode: null,
+    startedAt: new Date(now).toISOString(),
+  };
+}
+
+/** An execution's own record, and those by which it is found. */
+function listed({ parent, options: { idempotencyKey } }: Launch, execution: ExecutionRecord): Change[] {
+  const { id, job } = execution;
+  const pointer = { executionId: id, job };
+  return [
+    revise(keys.execution(id), undefined, execution),
+    overwrite(at(keys.history(job), id), pointer),
+    overwrite(at(keys.history(), id), pointer),
+    launchChange(execution, idempotencyKey, parent),
+    ...(idempotencyKey === undefined ? [] : [revise(keys.request(job, idempotencyKey), undefined, pointer)]),
+  ];
+}

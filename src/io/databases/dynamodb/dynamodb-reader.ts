@@ -1,0 +1,145 @@
+import type { ScanCommandOutput } from "@aws-sdk/client-dynamodb";
+import { FatalError, messageOf } from "../../../core/errors.js";
+import type { Cursor, Reader } from "../../../core/model/reader.js";
+import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
+import { type DocumentSchema, fitSchema } from "../../schema/fit-schema.js";
+import { type Attributes, fromAttributes, toAttributes } from "./attributes.js";
+import { keyAttributes, keyNames, type StoredKey, storedKey } from "./keys.js";
+import { checkCount, checkTableOption, laneTable, placeOf, Requests, type Table } from "./table.js";
+
+export interface DynamoDbReaderOptions<Item = Record<string, unknown>> {
+  /** The table's name, or its name in the job's `tables` in the stack. */
+  readonly table: string;
+  /** A secondary index to read in place of the table. */
+  readonly index?: string;
+  /** A key condition, such as `"account = :account"`. @default the whole table is scanned */
+  readonly query?: string;
+  /** A filter expression. */
+  readonly filter?: string;
+  /** What each `#name` in the expressions stands for. */
+  readonly names?: Readonly<Record<string, string>>;
+  /** What each `:value` in the expressions stands for, as plain values. */
+  readonly values?: Readonly<Record<string, unknown>>;
+  /** Reads a query from its highest sort key down. @default false */
+  readonly descending?: boolean;
+  /** How many segments a scan has. Each is a partition. @default the step's concurrency */
+  readonly segments?: number;
+  /** False halves the cost, and may miss the latest writes. @default true, except on a global index, which cannot be */
+  readonly consistent?: boolean;
+  /** An item that does not fit is a bad record. */
+  readonly schema?: DocumentSchema<Item>;
+}
+
+const OPTIONS: OptionNames<DynamoDbReaderOptions> = {
+  table: true,
+  index: true,
+  query: true,
+  filter: true,
+  names: true,
+  values: true,
+  descending: true,
+  segments: true,
+  consistent: true,
+  schema: true,
+};
+
+/** Null for a query, or for a scan in one piece. */
+type Segment = { readonly Segment: number; readonly TotalSegments: number } | null;
+
+const MAX_SEGMENTS = 10_000;
+
+/** Reads a query, or a scan in parallel segments, and resumes after the last committed item's key. */
+export function dynamoDbReader<Item = Record<string, unknown>>(options: DynamoDbReaderOptions<Item>): Reader<Item> {
+  checkTableOption("dynamoDbReader", options);
+  checkOptionNames("dynamoDbReader", options, OPTIONS);
+  checkCount("dynamoDbReader", "segments", options.segments, MAX_SEGMENTS);
+  const isQuery = options.query !== undefined;
+  if (isQuery ? options.segments !== undefined : options.descending) {
+    throw new FatalError("dynamoDbReader: `segments` is only for a scan, and `descending` only for a `query`");
+  }
+
+  const reader: Reader<Item, Segment, StoredKey> = {
+    async *plan(context) {
+      indexOf(await laneTable(context, options.table), options);
+      const TotalSegments = isQuery ? 1 : (options.segments ?? context.lanes);
+      const segments = Array.from({ length: TotalSegments }, (_, Segment) => ({
+        spec: { Segment, TotalSegments },
+        name: `segment ${Segment + 1} of ${TotalSegments}`,
+      }));
+      yield { parts: TotalSegments === 1 ? [{ spec: null }] : segments };
+    },
+    open: async (context, segment, position) =>
+      openCursor(await laneTable(context, options.table), options, segment, position),
+  };
+  return reader;
+}
+
+/** The attributes that make a start key, and whether reads can be consistent. */
+function indexOf(
+  { description }: Table,
+  { table, index }: DynamoDbReaderOptions<unknown>,
+): { keys: string[]; isGlobal: boolean } {
+  const { KeySchema, GlobalSecondaryIndexes: global = [], LocalSecondaryIndexes: local = [] } = description;
+  const indexes = [...global, ...local];
+  const found = indexes.find(({ IndexName }) => IndexName === index);
+  if (index !== undefined && !found) {
+    const known = indexes.map(({ IndexName }) => IndexName).join(", ") || "none";
+    throw new FatalError(`${placeOf(table)} has no index "${index}"; it has: ${known}`);
+  }
+  const keys = [...new Set([...keyNames(KeySchema), ...keyNames(found?.KeySchema)])];
+  return { keys, isGlobal: global.some((candidate) => candidate === found) };
+}
+
+function expressionValues(values: object = {}): Attributes | undefined {
+  try {
+    return unlessEmpty(toAttributes(values, new Set()));
+  } catch (cause) {
+    throw new FatalError(`dynamoDbReader cannot send its \`values\`: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function unlessEmpty<T extends object>(fields: T): T | undefined {
+  return Object.keys(fields).length > 0 ? fields : undefined;
+}
+
+function openCursor<Item>(
+  table: Table,
+  options: DynamoDbReaderOptions<Item>,
+  segment: Segment,
+  start: StoredKey | undefined,
+): Cursor<Item, StoredKey> {
+  const { keys, isGlobal } = indexOf(table, options);
+  const common = {
+    TableName: table.name,
+    IndexName: options.index,
+    FilterExpression: options.filter,
+    ExpressionAttributeNames: unlessEmpty({ ...options.names }),
+    ExpressionAttributeValues: expressionValues(options.values),
+    ConsistentRead: options.consistent ?? !isGlobal,
+  };
+  const query = { KeyConditionExpression: options.query, ScanIndexForward: !options.descending };
+  const pageAfter = (ExclusiveStartKey: Attributes | undefined): Promise<ScanCommandOutput> =>
+    options.query === undefined
+      ? table.client.scan({ ...common, ...segment, ExclusiveStartKey })
+      : table.client.query({ ...common, ...query, ExclusiveStartKey });
+
+  let position = start ?? [];
+  let pageKey = start && keyAttributes(start);
+  let buffered: Attributes[] = [];
+  let isLastPage = false;
+  return {
+    async read(count) {
+      // A page ends at 1 MB, before the filter, so even an empty one may not be the last.
+      while (buffered.length < count && !isLastPage) {
+        const page = await new Requests(options.table).send(() => pageAfter(pageKey));
+        buffered = buffered.concat(page.Items ?? []);
+        pageKey = page.LastEvaluatedKey;
+        isLastPage = !pageKey;
+      }
+      const items = buffered.splice(0, count);
+      if (items.length > 0) position = storedKey(items.at(-1)!, keys);
+      const done = isLastPage && buffered.length === 0;
+      return { ...fitSchema(items.map(fromAttributes), options.schema), position, done };
+    },
+  };
+}

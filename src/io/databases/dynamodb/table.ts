@@ -1,0 +1,92 @@
+import type { DynamoDB, TableDescription } from "@aws-sdk/client-dynamodb";
+import { FatalError, messageOf, TransientError } from "../../../core/errors.js";
+import type { Resource, StepContext } from "../../../core/model/context.js";
+import { backOff } from "../../aws-sdk/back-off.js";
+import { connectDynamoDb, persistently, type Patience } from "../../aws-sdk/dynamodb-client.js";
+import { nameOf, reasonOf } from "../../aws-sdk/faults.js";
+import { tableVariable } from "./table-variable.js";
+
+/** Throttling is waited out for as long as anything gets through this often. */
+const STALL_MS = 30_000;
+
+const CLIENT: Resource<Promise<DynamoDB>> = {
+  key: "chunkline/dynamodb",
+  open: () => connectDynamoDb(STALL_MS),
+  close: (client) => client.destroy(),
+};
+
+export interface Table {
+  readonly name: string;
+  readonly client: DynamoDB;
+  readonly description: TableDescription;
+}
+
+export function checkTableOption(caller: string, options: { readonly table: string }): void {
+  if (typeof options?.table === "string" && options.table !== "") return;
+  throw new FatalError(`${caller} needs a table, as in ${caller}({ table: "orders" })`);
+}
+
+export function checkCount(caller: string, option: string, count: number | undefined, most: number): void {
+  if (count === undefined || (Number.isInteger(count) && count >= 1 && count <= most)) return;
+  throw new FatalError(`${caller}: ${option} is ${count}; use a whole number from 1 to ${most}`);
+}
+
+function realName(table: string): string {
+  return process.env[tableVariable(table)] || table;
+}
+
+/** A table as the job names it, described once for each lane. */
+export function laneTable(context: StepContext, table: string): Promise<Table> {
+  return context.use({
+    key: `chunkline/dynamodb table ${table}`,
+    async open() {
+      const [name, client] = [realName(table), await context.use(CLIENT)];
+      const { Table: description = {} } = await new Requests(table).send(() =>
+        client.describeTable({ TableName: name }),
+      );
+      if (description.TableStatus === "CREATING") throw new TransientError(`${placeOf(table)} is still being created`);
+      return { name, client, description };
+    },
+  });
+}
+
+export function placeOf(table: string): string {
+  return `DynamoDB table "${realName(table)}"`;
+}
+
+/** The requests of one read or write. They share their patience: while any gets through, the table is healthy. */
+export class Requests implements Patience {
+  readonly failedTries = 3;
+  private lastProgress = performance.now();
+
+  constructor(private readonly table: string) {}
+
+  send<T>(request: () => Promise<T>): Promise<T> {
+    return persistently(this, request);
+  }
+
+  progressed(): void {
+    this.lastProgress = performance.now();
+  }
+
+  async wait(tries: number, cause?: unknown): Promise<void> {
+    if (performance.now() - this.lastProgress < STALL_MS) return backOff(tries);
+    throw new TransientError(
+      `${placeOf(this.table)} has let nothing through for ${STALL_MS / 1000} s` +
+        `${cause ? ` (${messageOf(cause)})` : ""}; raise its capacity, or lower the step's concurrency`,
+      { cause },
+    );
+  }
+
+  explain(error: unknown): string {
+    const place = placeOf(this.table);
+    switch (nameOf(error)) {
+      case "ResourceNotFoundException":
+        return `there is no ${place}; check the region, create it, or give its real name in ${tableVariable(this.table)}`;
+      case "AccessDeniedException":
+        return `${place}: ${messageOf(error)}; for a deployed job, add "${this.table}" to its \`tables\` in the stack`;
+      default:
+        return `${place}: ${reasonOf(error)}`;
+    }
+  }
+}

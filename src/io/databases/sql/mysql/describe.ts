@@ -1,0 +1,75 @@
+import { causeChain } from "../../../../core/errors.js";
+import type { SqlRow, UniqueKey } from "../driver.js";
+import { LEDGER_TABLE } from "../ledger.js";
+import { uniqueKeysIn } from "../unique-keys.js";
+import { bindingOf, type MysqlColumn } from "./column-values.js";
+import type { Connection } from "./connection.js";
+import type { Failure } from "./errors.js";
+
+const [ACCESS_DENIED, NO_SUCH_TABLE] = [1142, 1146];
+const ENGINE = `
+  SELECT t.engine AS engine, e.savepoints AS savepoints
+  FROM information_schema.tables t JOIN information_schema.engines e ON e.engine = t.engine
+  WHERE t.table_schema = COALESCE(?, DATABASE()) AND t.table_name = ?`;
+
+export interface TableFacts {
+  readonly name: string;
+  /** Quoted. */
+  readonly path: string;
+  readonly columns: readonly MysqlColumn[];
+  /** The columns of each unique index, by its name. An expression, or a column's prefix, is undefined. */
+  readonly uniqueIndexes: ReadonlyMap<string, readonly (string | undefined)[]>;
+  readonly uniqueKeys: readonly UniqueKey[];
+  /** A view has none. */
+  readonly engine: string | undefined;
+  readonly rollsBack: boolean;
+}
+
+export const quote = (name: string): string => `\`${name.replaceAll("`", "``")}\``;
+
+/** `name` is a table of the connection's database, or `database.table`. */
+export async function describeTable(connection: Connection, name: string): Promise<TableFacts | undefined> {
+  const parts = /^([^.]+)\.([^.]+)$/.exec(name)?.slice(1) ?? [name];
+  const path = parts.map(quote).join(".");
+  let columns;
+  try {
+    columns = (await connection.run(`SHOW COLUMNS FROM ${path}`)).rows.map(columnOf);
+  } catch (error) {
+    // A user with grants on single tables is denied the ledger whether it exists or not.
+    const missing = name === LEDGER_TABLE ? [NO_SUCH_TABLE, ACCESS_DENIED] : [NO_SUCH_TABLE];
+    if (causeChain(error).some((link) => missing.includes((link as Failure).errno ?? 0))) return undefined;
+    throw error;
+  }
+  const keyParts = (await connection.run(`SHOW INDEX FROM ${path} WHERE Non_unique = 0`)).rows.map((row) => ({
+    index_name: String(row.Key_name),
+    column_name: row.Sub_part === null ? ((row.Column_name as string | null) ?? undefined) : undefined,
+    is_primary: row.Key_name === "PRIMARY",
+    not_null: row.Null !== "YES",
+  }));
+  const uniqueIndexes = new Map<string, (string | undefined)[]>();
+  for (const { index_name: index, column_name: column } of keyParts) {
+    uniqueIndexes.set(index, [...(uniqueIndexes.get(index) ?? []), column]);
+  }
+  const [storage] = (await connection.query(ENGINE, [parts.at(-2), parts.at(-1)])).rows;
+  const engine = storage && String(storage.engine);
+  return {
+    name,
+    path,
+    columns,
+    uniqueIndexes,
+    uniqueKeys: uniqueKeysIn(keyParts, columns),
+    engine,
+    rollsBack: storage?.savepoints === "YES",
+  };
+}
+
+function columnOf(row: SqlRow): MysqlColumn {
+  const type = String(row.Type);
+  return {
+    name: String(row.Field),
+    type,
+    hasDefault: row.Default !== null || row.Extra !== "",
+    replacesNull: row.Null !== "YES" && type.startsWith("timestamp"),
+    ...bindingOf(type),
+  };
+}

@@ -1,0 +1,188 @@
+import { BadRecordError, FatalError, isBadRecord } from "../../../../core/errors.js";
+import type { RowBatch, SqlColumn, SqlTable, UniqueKey, WriteMode } from "../driver.js";
+import { bulkStatementsOf } from "./bulk-statements.js";
+import type { Connection } from "./connection.js";
+import type { MysqlColumn } from "./column-values.js";
+import { quote, type TableFacts } from "./describe.js";
+import { type Statement, statementsOf } from "./statements.js";
+
+const DUPLICATE_INDEX = /^Duplicate entry .* for key '(.+)'$/s;
+const ROW_NUMBER = / at row (\d+)$/;
+/** MariaDB and MySQL show the expression of `onlyForKey` in their errors like this. */
+const KEY_GUARD = /^BIGINT UNSIGNED value is out of range in '\(?~\(?0/;
+
+export function requireTransactions({ name, engine, rollsBack }: TableFacts): void {
+  if (rollsBack) return;
+  throw new FatalError(
+    engine === undefined
+      ? `"${name}" is a view, so whether it can roll back cannot be told; write to the table behind it`
+      : `table "${name}" uses the ${engine} engine, which cannot roll back, so a failure would double rows; ` +
+          "change it with ALTER TABLE … ENGINE=InnoDB",
+  );
+}
+
+export class MysqlTable implements SqlTable {
+  readonly name: string;
+  readonly columns: readonly MysqlColumn[];
+  readonly path: string;
+  readonly uniqueKeys: readonly UniqueKey[];
+  readonly batchSize = 100_000;
+  private readonly columnsByName: ReadonlyMap<string, MysqlColumn>;
+
+  constructor(
+    private readonly connection: () => Promise<Connection>,
+    private readonly facts: TableFacts,
+  ) {
+    this.name = facts.name;
+    this.columns = facts.columns;
+    this.columnsByName = new Map(facts.columns.map((column) => [column.name.toLowerCase(), column]));
+    this.path = facts.path;
+    this.uniqueKeys = facts.uniqueKeys;
+  }
+
+  column(name: string): MysqlColumn | undefined {
+    return this.columnsByName.get(name.toLowerCase());
+  }
+
+  async insert(batch: RowBatch, how: WriteMode): Promise<number> {
+    requireTransactions(this.facts);
+    const connection = await this.connection();
+    const sqlFor = this.statementText(batch.columns, how);
+    const inBulk = how.mode === "insert" && connection.limits.takesBulk && batch.columns.length > 0;
+    // Each row may be a warning, as an ignored one is, and one place must be left to show any other.
+    const rows = inBulk || how.mode === "ignore" ? Math.max(1, connection.limits.warnings - 1) : Infinity;
+    const bytes = connection.maxValueBytes - Buffer.byteLength(sqlFor(0));
+
+    let ignored = 0;
+    let running = Promise.resolve(0);
+    try {
+      // The next statement's values are made ready while the server works on this one.
+      for (const statement of (inBulk ? bulkStatementsOf : statementsOf)(batch, { rows, bytes })) {
+        if (statement.start > 0) ignored += await running;
+        running = this.send(connection, sqlFor(statement.packet ? 1 : statement.rows), statement, batch, how);
+      }
+    } finally {
+      ignored += await running;
+    }
+    return ignored;
+  }
+
+  private async send(
+    connection: Connection,
+    sql: string,
+    statement: Statement,
+    batch: RowBatch,
+    { mode, key }: WriteMode,
+  ): Promise<number> {
+    try {
+      if (statement.rows === 1) connection.checkSize(statement.values);
+      const { changed, warnings } = await (statement.packet
+        ? connection.executeBulk(sql, statement.packet)
+        : connection.execute(sql, statement.values));
+      const duplicates = await connection.checkWarnings(warnings);
+      if (statement.packet && changed !== statement.rows) {
+        throw new FatalError(
+          `table "${this.name}" took ${changed} of ${statement.rows} rows and gave no reason; check its triggers`,
+        );
+      }
+      if (mode !== "ignore") return 0;
+      if (key?.length) {
+        const others = this.indexesBesides(key);
+        const clash = duplicates.find(({ message }) => others.includes(this.indexNamedIn(message) ?? ""));
+        // A row that is there already clashes on every index, and the server names only the first.
+        if (clash && !(await this.holdsEveryKey(connection, statement, batch, key))) {
+          throw new BadRecordError(clash.message);
+        }
+      }
+      return statement.rows - changed;
+    } catch (error) {
+      throw isBadRecord(error) ? this.located(error, statement, batch, key) : error;
+    }
+  }
+
+  /** Gives the statement for a number of rows. */
+  private statementText(columns: readonly SqlColumn[], { mode, key = [] }: WriteMode): (rows: number) => string {
+    const names = columns.map(({ name }) => quote(name));
+    const head = `INSERT ${mode === "ignore" ? "IGNORE " : ""}INTO ${this.path} (${names.join()}) VALUES `;
+    const row = `(${names.map(() => "?").join()})`;
+    const updates = columns.filter((column) => !key.includes(column)).map(({ name }) => quote(name));
+    // MySQL 8 prefers a row alias to VALUES(), but MariaDB has none.
+    const tail =
+      mode === "upsert"
+        ? ` ON DUPLICATE KEY UPDATE ${[this.onlyForKey(key), ...updates.map((name) => `${name} = VALUES(${name})`)].join()}`
+        : "";
+    const texts = new Map<number, string>();
+    return (rows) => {
+      if (!texts.has(rows)) texts.set(rows, `${head}${Array(rows).fill(row).join()}${tail}`);
+      return texts.get(rows)!;
+    };
+  }
+
+  /**
+   * An assignment that changes nothing. The server updates whichever row clashes on any unique index, so if there are
+   * others, it overflows an integer unless that row has the record's key.
+   */
+  private onlyForKey(key: readonly SqlColumn[]): string {
+    const names = key.map(({ name }) => quote(name));
+    const first = names[0]!;
+    if (this.indexesBesides(key).length === 0) return `${first} = ${first}`;
+    const differs = `NOT (${names.map((name) => `${name} <=> VALUES(${name})`).join(" AND ")})`;
+    return `${first} = IF(~0 + (${differs}), ${first}, NULL)`;
+  }
+
+  private async holdsEveryKey(
+    connection: Connection,
+    { rows, values }: Statement,
+    { columns }: RowBatch,
+    key: readonly SqlColumn[],
+  ): Promise<boolean> {
+    const places = key.map((column) => columns.indexOf(column));
+    if (places.includes(-1)) return false;
+    const matches = key.map(({ name }) => `${quote(name)} = ?`).join(" AND ");
+    const exists = `EXISTS (SELECT 1 FROM ${this.path} WHERE ${matches} LOCK IN SHARE MODE)`;
+    const step = Math.max(1, Math.floor(connection.maxValueBytes / Buffer.byteLength(`${exists} AND `)) - 1);
+    for (let from = 0; from < rows; from += step) {
+      const keys = Array.from({ length: Math.min(step, rows - from) }, (_, row) =>
+        places.map((place) => values[(from + row) * columns.length + place]),
+      );
+      const found = await connection.execute(
+        `SELECT 1 FROM DUAL WHERE ${keys.map(() => exists).join(" AND ")}`,
+        keys.flat(),
+      );
+      if (found.rows.length === 0) return false;
+    }
+    return true;
+  }
+
+  private indexesBesides(key: readonly SqlColumn[]): string[] {
+    const isKey = (columns: readonly unknown[]): boolean =>
+      columns.length === key.length && key.every(({ name }) => columns.includes(name));
+    return [...this.facts.uniqueIndexes].filter(([, columns]) => !isKey(columns)).map(([name]) => name);
+  }
+
+  /** MySQL 8 puts the table's name before the index's. */
+  private indexNamedIn(message: string): string | undefined {
+    const named = DUPLICATE_INDEX.exec(message)?.[1];
+    return [...this.facts.uniqueIndexes.keys()].find((name) => named === name || named?.endsWith(`.${name}`));
+  }
+
+  /** Adds the record and the column that the server's error is about. */
+  private located(
+    error: BadRecordError,
+    { start, rows }: Statement,
+    batch: RowBatch,
+    key: readonly SqlColumn[] = [],
+  ): BadRecordError {
+    const message = KEY_GUARD.test(error.message)
+      ? `another row has the same value in a unique index other than the key (${this.indexesBesides(key).join(", ")})`
+      : error.message;
+    const indexed = this.facts.uniqueIndexes.get(this.indexNamedIn(message) ?? "");
+    const row = rows === 1 ? 1 : Number(ROW_NUMBER.exec(message)?.[1]);
+    // The row's number is its place in a statement that the user never sees.
+    return new BadRecordError(message.replace(ROW_NUMBER, ""), {
+      column: error.column ?? (indexed?.length === 1 ? indexed[0] : undefined),
+      index: row >= 1 && row <= rows ? batch.offset + start + row - 1 : undefined,
+      cause: error.cause,
+    });
+  }
+}

@@ -1,0 +1,87 @@
+// The content of a COPY FROM STDIN: https://www.postgresql.org/docs/current/sql-copy.html
+import { BadRecordError, messageOf } from "../../../../core/errors.js";
+import type { RowBatch, SqlColumn } from "../driver.js";
+import { CopyBuffer } from "./copy-buffer.js";
+import type { Encoder } from "./types/encoder.js";
+
+export interface EncodedColumn extends SqlColumn {
+  readonly encoder: Encoder;
+}
+
+export interface EncodedBatch extends RowBatch {
+  readonly columns: readonly EncodedColumn[];
+}
+
+/** Small enough that the server starts at once, and works while the rest is encoded. */
+const PIECE_BYTES = 56 * 1024;
+const CAPACITY = 64 * 1024;
+/** The signature, no flags and no extension. */
+const BINARY_HEADER = Buffer.from("PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0", "latin1");
+const BINARY_TRAILER = -1;
+const TEXT_SPECIAL = /[\\\t\n\r]/g;
+const TEXT_ESCAPES: Readonly<Record<string, string>> = { "\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r" };
+
+/** Every column's encoder must have a binary form. */
+export function* binaryCopyData(batch: EncodedBatch): Generator<Buffer> {
+  for (let row = 0; row < batch.records.length;) {
+    const out = new CopyBuffer(CAPACITY);
+    if (row === 0) out.bytes.set(BINARY_HEADER, out.take(BINARY_HEADER.length));
+    row = fillBinary(out, batch, row);
+    if (row === batch.records.length) out.int16(BINARY_TRAILER);
+    yield out.bytes.subarray(0, out.length);
+  }
+}
+
+/** Gives the first row that is left over. */
+function fillBinary(out: CopyBuffer, batch: EncodedBatch, from: number): number {
+  const { records, fields } = batch;
+  const writers = batch.columns.map(({ encoder }) => encoder.binary!);
+  let row = from;
+  let column = 0;
+  try {
+    for (; row < records.length && out.length < PIECE_BYTES; row++) {
+      const record = records[row]!;
+      out.int16(writers.length);
+      for (column = 0; column < writers.length; column++) {
+        const value = record[fields[column]!];
+        if (value === null || value === undefined) out.nullField();
+        else writers[column]!(out, value);
+      }
+    }
+  } catch (cause) {
+    throw badValue(batch, row, column, cause);
+  }
+  return row;
+}
+
+export function* textCopyData(batch: EncodedBatch): Generator<Buffer> {
+  for (let row = 0; row < batch.records.length;) {
+    let piece = "";
+    for (; row < batch.records.length && piece.length < PIECE_BYTES; row++) {
+      for (let column = 0; column < batch.columns.length; column++) {
+        const text = cellText(batch, row, column)?.replace(TEXT_SPECIAL, (special) => TEXT_ESCAPES[special]!);
+        piece += (column === 0 ? "" : "\t") + (text ?? "\\N");
+      }
+      piece += "\n";
+    }
+    yield Buffer.from(piece);
+  }
+}
+
+export function cellText(batch: EncodedBatch, row: number, column: number): string | null {
+  const value = batch.records[row]![batch.fields[column]!];
+  try {
+    return value === null || value === undefined ? null : batch.columns[column]!.encoder.text(value);
+  } catch (cause) {
+    throw badValue(batch, row, column, cause);
+  }
+}
+
+function badValue(batch: EncodedBatch, row: number, column: number, cause: unknown): BadRecordError {
+  const { name, type } = batch.columns[column]!;
+  return new BadRecordError(`column "${name}" (${type}): ${messageOf(cause)}`, {
+    column: batch.fields[column],
+    index: batch.offset + row,
+    cause,
+  });
+}

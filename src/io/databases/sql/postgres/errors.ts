@@ -1,0 +1,79 @@
+// The codes are SQLSTATEs: https://www.postgresql.org/docs/current/errcodes-appendix.html
+import type { DatabaseError } from "pg";
+import { BadRecordError, FatalError, messageOf, TransientError } from "../../../../core/errors.js";
+
+/** Data, constraints, a view's check option, a trigger's RAISE or ASSERT, and a value too large for its index. */
+const RECORD_AT_FAULT = /^(?:22|23|44|P0001|P0004|54000)/;
+/** A full server, a lock or statement that timed out, a shutdown, a start-up, and a primary that became a standby. */
+const PASSING = /^(?:08(?!P01)|40|53300|55P03|55006|57014|57P0[1235]|25P0[34]|25006)/;
+/** These are in the class of data errors, but the statement or the session is at fault. */
+const NOT_THE_RECORD = /^(?:22P04|22P03)/;
+const NETWORK_FAULT = /^(?:ECONN\w+|EPIPE|ETIMEDOUT|E(?:HOST|NET)(?:UNREACH|DOWN)|EAI_AGAIN|EADDRNOTAVAIL)$/;
+const LOST_CONNECTION = /^(?:Connection terminated|timeout expired|Client (?:has encountered|was closed))/;
+const MAX_DETAIL = 300;
+
+const ADVICE: readonly (readonly [RegExp, string])[] = [
+  [/^28/, "check the user, the password and sslmode in the connection's URL"],
+  [/^3D000/, "create it, or check the connection's URL"],
+  [/^42501/, "grant it to the connection's user"],
+  [/^42601 .*multiple commands/, "give one statement at a time"],
+  [/^42P10/, "the key needs a primary key or a unique index on just its columns"],
+  [/^53100/, "free some space on the server and run again"],
+  [/^53300/, "lower the step's concurrency, or connect through a pooler"],
+  [/^25006/, "connect to the primary server"],
+  [
+    /^\w*(?:CERT|SIGNATURE)/,
+    "give the server's authority in sslrootcert, and connect by a name that its certificate holds",
+  ],
+  [/^(?:ENOTFOUND|ECONNREFUSED)/, "check that the server is running at the URL's host and port"],
+];
+
+type Failure = Partial<DatabaseError>;
+
+export const sqlStateOf = (error: unknown): string | undefined =>
+  (error as Failure).severity === undefined ? undefined : (error as Failure).code;
+
+export function classify(cause: unknown, place: string): Error {
+  if (cause instanceof BadRecordError || cause instanceof FatalError || cause instanceof TransientError) return cause;
+  const failure = cause as Failure;
+  const { code = "" } = failure;
+  // Two sessions created one thing at once, which IF NOT EXISTS does not guard against.
+  if (code === "23505" && failure.schema === "pg_catalog") {
+    return new TransientError(`${place}: ${reasonOf(failure)}`, { cause });
+  }
+  if (blamesRecord(failure)) return new BadRecordError(reasonOf(failure), { column: columnOf(failure), cause });
+  const advice = failure.hint ?? ADVICE.find(([sign]) => sign.test(`${code} ${messageOf(cause)}`))?.[1];
+  const message = `${place}: ${reasonOf(failure)}${advice ? `; ${advice}` : ""}`;
+  const passes = PASSING.test(code) || NETWORK_FAULT.test(code) || LOST_CONNECTION.test(messageOf(cause));
+  return new (passes ? TransientError : FatalError)(message, { cause });
+}
+
+function blamesRecord(failure: Failure): boolean {
+  const state = sqlStateOf(failure);
+  // A position points into the statement's own text, so every record would fail alike.
+  if (state === undefined || failure.position !== undefined || NOT_THE_RECORD.test(state)) return false;
+  // A row-level security policy shares its code with a missing grant.
+  if (state === "42501") return failure.routine === "ExecWithCheckOptions";
+  // So does a sequence that has run out, or a server near wraparound, with a value that is too large.
+  if (state === "2200H" || failure.routine?.startsWith("GetNew")) return false;
+  return RECORD_AT_FAULT.test(state);
+}
+
+function reasonOf(failure: Failure): string {
+  const { detail } = failure;
+  const reason = failure.message === "" ? `${failure.code}` : messageOf(failure);
+  if (!detail || detail.startsWith("Failing row")) return reason;
+  return `${reason} (${detail.length > MAX_DETAIL ? `${detail.slice(0, MAX_DETAIL)}…` : detail.replace(/\.$/, "")})`;
+}
+
+function columnOf({ column, where = "", detail = "" }: Failure): string | undefined {
+  return column ?? /^COPY .*?, line \d+, column (.+?)(?:: |$)/m.exec(where)?.[1] ?? /^Key \((\w+)\)=/.exec(detail)?.[1];
+}
+
+/** The row of a COPY that an error is about, from 0. Only the word for "line" depends on the server's language. */
+export function copyRowOf(cause: unknown, table: string): number | undefined {
+  const start = `COPY ${table}`;
+  const context = (cause as Failure | undefined)?.where?.split("\n").findLast((line) => line.startsWith(start));
+  const line = context && /^\D+(\d+)/.exec(context.slice(start.length))?.[1];
+  return line ? Number(line) - 1 : undefined;
+}

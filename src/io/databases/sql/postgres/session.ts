@@ -1,0 +1,101 @@
+import { FatalError } from "../../../../core/errors.js";
+import type { QueryResult, SqlRow, SqlSession, SqlTable } from "../driver.js";
+import { USUAL_LEDGER_SYNTAX } from "../ledger.js";
+import { parseServerUrl, type Server } from "../server-url.js";
+import { openConnection } from "./connect.js";
+import type { PostgresConnection } from "./connection.js";
+import { describeTable } from "./describe.js";
+import { endEarlierHolders, labelStatement } from "./holders.js";
+import { numberPlaceholders, quote } from "./statement-text.js";
+import { PostgresTable } from "./table.js";
+
+/** `lookUp` gives the URL again for each new connection, so that a rotated secret is followed. */
+export async function connect(url: string, lookUp = (): Promise<string> => Promise.resolve(url)): Promise<SqlSession> {
+  const server = serverAt(url);
+  const { default: pg } = await import("pg").catch((cause: unknown) => {
+    throw new FatalError(`${server.place} needs the PostgreSQL driver; run npm install pg`, { cause });
+  });
+  const reopen = async (): Promise<PostgresConnection> => openConnection(pg.Client, serverAt(await lookUp()));
+  return new PostgresSession(server.place, await openConnection(pg.Client, server), reopen);
+}
+
+const serverAt = (url: string): Server => parseServerUrl(url, "postgres", 5432);
+
+class PostgresSession implements SqlSession {
+  readonly dialect = "postgres";
+  readonly quote = quote;
+  readonly ledgerSyntax = USUAL_LEDGER_SYNTAX;
+  private openers: readonly string[] = [];
+  private reopening: Promise<PostgresConnection> | undefined;
+
+  constructor(
+    readonly place: string,
+    private connection: PostgresConnection,
+    private readonly open: () => Promise<PostgresConnection>,
+  ) {}
+
+  async query(sql: string, values: readonly unknown[] = []): Promise<QueryResult> {
+    const text = numberPlaceholders(sql, values.length);
+    return (await this.live()).query(text, values);
+  }
+
+  async *stream(sql: string, values: readonly unknown[], size: number): AsyncIterable<SqlRow[]> {
+    const connection = await this.live();
+    connection.begin();
+    try {
+      await connection.query(
+        `DECLARE snapshot_rows NO SCROLL CURSOR FOR ${numberPlaceholders(sql, values.length)}`,
+        values,
+      );
+      for (;;) {
+        const { rows } = await connection.query(`FETCH ${size} FROM snapshot_rows`);
+        if (rows.length > 0) yield rows;
+        if (rows.length < size) return;
+      }
+    } finally {
+      await connection.rollback();
+    }
+  }
+
+  async describe(table: string): Promise<SqlTable | undefined> {
+    const facts = await describeTable(await this.live(), table);
+    return facts && new PostgresTable(() => this.connection, facts);
+  }
+
+  async begin(): Promise<void> {
+    (await this.live()).begin(...this.openers);
+  }
+
+  /** Ends the sessions of a partition's earlier holders, and labels this one's transactions for its successor. */
+  async takeOver(partition: string, epoch: number): Promise<void> {
+    this.openers = [labelStatement(partition, epoch)];
+    await endEarlierHolders(await this.live(), partition, epoch);
+  }
+
+  attempt<T>(work: () => Promise<T>): Promise<T> {
+    return this.connection.attempt(work);
+  }
+
+  commit(): Promise<void> {
+    return this.connection.commit();
+  }
+
+  rollback(): Promise<void> {
+    return this.connection.rollback();
+  }
+
+  close(): Promise<void> {
+    return this.connection.close();
+  }
+
+  /** A lost connection is replaced only between transactions, or half of one would commit by itself. */
+  private async live(): Promise<PostgresConnection> {
+    if (!this.connection.isLost || this.connection.inTransaction) return this.connection;
+    this.reopening ??= this.connection
+      .close()
+      .then(this.open)
+      .then((connection) => (this.connection = connection))
+      .finally(() => (this.reopening = undefined));
+    return this.reopening;
+  }
+}

@@ -1,0 +1,20 @@
+import { FatalError } from "../../../core/errors.js";
+import type { DialectName, SqlSession, SqlTable } from "./driver.js";
+
+/** One statement, or one for each kind of database. */
+export type SqlText = string | Readonly<Partial<Record<DialectName | "default", string>>>;
+
+export function statementFor({ dialect }: SqlSession, connection: string, sql: SqlText): string {
+  const text = typeof sql === "string" ? sql : (sql[dialect] ?? sql.default);
+  if (text !== undefined) return text;
+  throw new FatalError(`there is no statement for connection "${connection}"; add one under "${dialect}" or "default"`);
+}
+
+export async function existingTable(session: SqlSession, connection: string, name: string): Promise<SqlTable> {
+  const table = await session.describe(name);
+  if (table) return table;
+  throw new FatalError(
+    `there is no table "${name}" in ${session.place} (connection "${connection}"); ` +
+      "create it first, for instance in a task that calls runSql",
+  );
+}

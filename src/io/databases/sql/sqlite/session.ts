@@ -1,0 +1,163 @@
+import { isAbsolute } from "node:path";
+import { BadRecordError, FatalError, isBadRecord, messageOf } from "../../../../core/errors.js";
+import type { QueryResult, SqlRow, SqlSession, SqlTable } from "../driver.js";
+import { USUAL_LEDGER_SYNTAX } from "../ledger.js";
+import { uniqueKeysIn } from "../unique-keys.js";
+import { SqliteConnection } from "./connection.js";
+import { checkStatement, quote } from "./statement-text.js";
+import { SqliteTable } from "./table.js";
+import { type SqliteValue, toSqlite } from "./values.js";
+
+/** How long to wait for the write lock while nobody commits. */
+const LOCK_WAIT_MS = 30_000;
+
+// FULL syncs the log at every commit. Under NORMAL a power cut could undo a chunk that the repository counts.
+const SETTINGS = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON";
+
+const DESCRIBE = `
+  SELECT t.name AS table_name, t.type AS kind, t."strict", c.name, c.type, c.dflt_value
+  FROM pragma_table_list(?) t, pragma_table_xinfo(t.name) c ORDER BY c.cid`;
+
+// A rowid key has no index of its own, and is never null. Any other primary key may be, unless it says NOT NULL.
+const UNIQUE_KEYS = `
+  SELECT i.name AS index_name, k.name AS column_name, i.origin = 'pk' AS is_primary, c."notnull" AS not_null, k.seqno
+  FROM pragma_index_list(?) i JOIN pragma_index_info(i.name) k LEFT JOIN pragma_table_xinfo(?) c ON c.cid = k.cid
+  WHERE i."unique" AND NOT i.partial
+  UNION ALL SELECT '', name, 1, 1, 0 FROM pragma_table_xinfo(?)
+  WHERE pk AND NOT EXISTS (SELECT 1 FROM pragma_index_list(?) WHERE origin = 'pk')
+  ORDER BY 1, 5`;
+
+export function connect(url: string): Promise<SqlSession> {
+  return connectWaiting(url, LOCK_WAIT_MS);
+}
+
+export async function connectWaiting(url: string, lockWaitMs: number): Promise<SqlSession> {
+  const path = url.replace(/^sqlite:(\/\/)?/i, "");
+  // Each session would get an empty database of its own, and the rows would vanish with it.
+  if (!isAbsolute(path)) throw new FatalError(`${url} names no file; give one, as in sqlite:shop.db`);
+  const open = async (): Promise<SqliteConnection> => {
+    const connection = new SqliteConnection(path, lockWaitMs);
+    try {
+      await connection.execWhenFree(SETTINGS);
+      return connection;
+    } catch (error) {
+      connection.close();
+      throw error;
+    }
+  };
+  return new SqliteSession(await open(), open);
+}
+
+class SqliteSession implements SqlSession {
+  readonly dialect = "sqlite";
+  readonly quote = quote;
+  readonly place: string;
+  readonly ledgerSyntax = USUAL_LEDGER_SYNTAX;
+  private queue: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private connection: SqliteConnection,
+    private readonly reopen: () => Promise<SqliteConnection>,
+  ) {
+    this.place = connection.path;
+  }
+
+  async query(sql: string, values: readonly unknown[] = []): Promise<QueryResult> {
+    checkStatement(sql, values.length);
+    const bound = values.map(bindable);
+    return this.inTurn(() => this.connection.query(sql, bound));
+  }
+
+  async *stream(sql: string, values: readonly unknown[], size: number): AsyncIterable<SqlRow[]> {
+    checkStatement(sql, values.length);
+    yield* await this.inTurn(() => Promise.resolve(this.connection.pages(sql, values.map(bindable), size)));
+  }
+
+  async describe(table: string): Promise<SqlTable | undefined> {
+    const { rows } = await this.query(DESCRIBE, [table]);
+    if (!rows[0]) return undefined;
+    const columns = rows.map((row) => ({
+      name: String(row.name),
+      type: String(row.type),
+      hasDefault: row.dflt_value !== null,
+    }));
+    const keyParts = await this.query(UNIQUE_KEYS, [table, table, table, table]);
+    return new SqliteTable(() => this.connection, {
+      name: String(rows[0].table_name),
+      strict: rows[0].strict === 1,
+      isView: rows[0].kind === "view",
+      columns,
+      uniqueKeys: uniqueKeysIn(keyParts.rows, columns),
+    });
+  }
+
+  begin(): Promise<void> {
+    // IMMEDIATE takes the write lock now, so that nothing after it has to wait.
+    return this.inTurn(() => this.connection.execWhenFree("BEGIN IMMEDIATE"));
+  }
+
+  async attempt<T>(work: () => Promise<T>): Promise<T> {
+    this.connection.exec("SAVEPOINT attempt");
+    try {
+      const result = await work();
+      this.connection.exec("RELEASE attempt");
+      return result;
+    } catch (cause) {
+      if (this.connection.inTransaction) this.connection.exec("ROLLBACK TO attempt; RELEASE attempt");
+      else if (isBadRecord(cause)) {
+        throw new FatalError(
+          `${this.place}: ${cause.message}, and the table's ROLLBACK clause undid the whole chunk; ` +
+            "use ABORT in its ON CONFLICT or RAISE, so that one record can be skipped",
+          { cause: cause.cause },
+        );
+      }
+      throw cause;
+    }
+  }
+
+  commit(): Promise<void> {
+    return this.inTurn(() => this.connection.execWhenFree("COMMIT"));
+  }
+
+  rollback(): Promise<void> {
+    return this.afterOthers(() => {
+      try {
+        if (this.connection.inTransaction) this.connection.exec("ROLLBACK");
+      } catch {
+        this.connection.usable = false;
+      }
+    });
+  }
+
+  async close(): Promise<void> {
+    await this.rollback();
+    this.connection.close();
+  }
+
+  /** Runs an action on a connection that is fit for it. */
+  private inTurn<T>(action: () => Promise<T>): Promise<T> {
+    return this.afterOthers(async () => {
+      if (!this.connection.usable && !this.connection.inTransaction) {
+        const spoilt = this.connection;
+        this.connection = await this.reopen();
+        spoilt.close();
+      }
+      return action();
+    });
+  }
+
+  /** Nothing may overtake a statement that is waiting for a lock. */
+  private afterOthers<T>(action: () => T | Promise<T>): Promise<T> {
+    const result = this.queue.then(action);
+    this.queue = result.catch(() => undefined);
+    return result;
+  }
+}
+
+function bindable(value: unknown, index: number): SqliteValue {
+  try {
+    return toSqlite(value, "none");
+  } catch (cause) {
+    throw new BadRecordError(`value ${index + 1} of the statement: ${messageOf(cause)}`, { cause });
+  }
+}

@@ -1,0 +1,78 @@
+// Times are read here and not by a server, whose reading depends on its settings.
+import { isoTime } from "../../../output/iso-time.js";
+import { refusal, unwrapped } from "./refusal.js";
+
+const ISO =
+  /^\s*([+-]\d{6}|\d{4,6})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:\.(\d+))?)?\s?(?:Z|([+-])(\d\d)(?::?([0-5]\d)(?::([0-5]\d))?)?)?)?( BC)?\s*$/i;
+export const DAY_SECONDS = 86_400;
+/** 24 November 4714 BC, PostgreSQL's first day, and the last that a Date holds. */
+const [FIRST_SECOND, LAST_SECOND] = [-210_866_803_200, 8.64e12];
+
+interface Instant {
+  /** Since 1970 in UTC, or infinite. */
+  readonly seconds: number;
+  readonly micros: number;
+}
+
+function instantOf(value: unknown): Instant {
+  if (!(value instanceof Date)) return parseInstant(unwrapped(value));
+  const ms = value.getTime();
+  const seconds = Math.floor(ms / 1000);
+  if (!(seconds >= FIRST_SECOND)) throw refusal(value, "is out of range");
+  return { seconds, micros: (ms - seconds * 1000) * 1000 };
+}
+
+function parseInstant(value: unknown): Instant {
+  if (value === "infinity") return { seconds: Infinity, micros: 0 };
+  if (value === "-infinity") return { seconds: -Infinity, micros: 0 };
+  const parts = typeof value === "string" && ISO.exec(value);
+  if (!parts) throw refusal(value, "is not a Date or ISO text such as 2024-03-09T14:30:00Z; convert it in process");
+  const part = (index: number): number => Number(parts[index] ?? 0);
+  const day = new Date(0);
+  day.setUTCFullYear(parts[12] ? 1 - part(1) : part(1), part(2) - 1, part(3));
+  if (day.getUTCMonth() !== part(2) - 1 || part(4) > 23 || part(5) > 59 || part(6) > 59 || part(9) > 23) {
+    throw refusal(value, "is not a real date and time");
+  }
+  const fraction = parts[7] ?? "";
+  if (losesDigits(fraction, 6)) throw tooPrecise(value, 6);
+  const offset = (parts[8] === "-" ? -1 : 1) * (part(9) * 3600 + part(10) * 60 + part(11));
+  const seconds = day.getTime() / 1000 + part(4) * 3600 + part(5) * 60 + part(6) - offset;
+  if (seconds < FIRST_SECOND || seconds > LAST_SECOND) throw refusal(value, "is out of range");
+  return { seconds, micros: Number(fraction.slice(0, 6).padEnd(6, "0")) };
+}
+
+const losesDigits = (fraction: string, precision: number): boolean =>
+  fraction.length > precision && /[1-9]/.test(fraction.slice(precision));
+
+function tooPrecise(value: unknown, precision: number): RangeError {
+  return refusal(value, `would be rounded to ${precision} digits after the second; round it in process`);
+}
+
+export function instantText({ seconds, micros }: Instant): string {
+  if (!Number.isFinite(seconds)) return seconds > 0 ? "infinity" : "-infinity";
+  const iso = isoTime(new Date(seconds * 1000));
+  const year = Number.parseInt(iso);
+  const rest = `${iso.slice(-"-01-01T00:00:00.000Z".length, -"000Z".length)}${String(micros).padStart(6, "0")}Z`;
+  return `${String(year > 0 ? year : 1 - year).padStart(4, "0")}${rest}${year > 0 ? "" : " BC"}`;
+}
+
+/** `precision` is the number of digits that the column keeps after the second. */
+export function exactInstant(value: unknown, precision: number): Instant {
+  const instant = instantOf(value);
+  if (precision < 6 && instant.micros % 10 ** (6 - precision) !== 0) throw tooPrecise(value, precision);
+  return instant;
+}
+
+export function midnightOf(value: unknown): Instant {
+  const instant = instantOf(value);
+  if (instant.micros === 0 && !(instant.seconds % DAY_SECONDS)) return instant;
+  throw refusal(value, "has a time of day in UTC, which would be lost; give text such as 2024-03-09");
+}
+
+export const dayText = (value: unknown): string => instantText(midnightOf(value)).replace(/T.*Z/, "");
+
+/** For a time of day or an interval, which the server reads. */
+export function exactClock(text: string, precision: number): string {
+  if (losesDigits(/\d\.(\d+)(?!\d|\s*[dhmwy])/i.exec(text)?.[1] ?? "", precision)) throw tooPrecise(text, precision);
+  return text;
+}

@@ -1,0 +1,298 @@
+import { isAscii, isUtf8 } from "node:buffer";
+import { FatalError } from "../../../core/errors.js";
+import { quoted } from "../../schema/wording.js";
+import type { Mark } from "../../input/split-ranges.js";
+import { showBytes, undoubleQuotes } from "./cell-text.js";
+import { PLAIN_RUN, plainRecords } from "./plain-records.js";
+
+const LF = 0x0a;
+const CR = 0x0d;
+const TAB = 0x09;
+const SPACE = 0x20;
+const QUOTE = 0x22;
+const NOT_ASCII = /[\x80-\xff]/g;
+
+export type Dialect = {
+  /** One ASCII character. */
+  readonly delimiter: string;
+  /** Spaces around a quoted cell are not passed over. */
+  readonly strictQuotes?: boolean;
+  /** Spaces around an unquoted cell are dropped. */
+  readonly trim?: boolean;
+  /** Rows of empty cells are records. */
+  readonly keepEmptyRows?: boolean;
+};
+
+export interface Syntax extends Dialect {
+  /** Names the input in messages. */
+  readonly location: string;
+  readonly maxRecordBytes: number;
+}
+
+export interface Fault {
+  /** The cell at fault, from 0. */
+  readonly cell: number;
+  readonly reason: string;
+}
+
+/**
+ * Cuts pushed bytes into records. What it gives depends only on the bytes from a record's start, never on how they
+ * were pushed, so a resumed or partitioned read agrees with a straight one.
+ *
+ * It searches a Latin-1 view of the bytes, where `indexOf` is fastest and an index is a byte offset. Only cells that
+ * hold more than ASCII are decoded.
+ *
+ * A record with a bad quote ends with the line on which that quote opens, so the rows that it would swallow are read.
+ */
+export class Tokenizer {
+  // These describe the record that `next` last found. `cells` is reused, and stale from `cellCount` on.
+  readonly cells: string[] = [];
+  cellCount = 0;
+  recordLine = 0;
+  fault: Fault | undefined;
+  /** True once the last byte has been pushed. */
+  ended = false;
+
+  private readonly delimiterCode: number;
+  /** The character that may stand around a quoted cell, or -1. */
+  private readonly padding: number;
+  private bytes: Buffer = Buffer.alloc(0);
+  private text = "";
+  /** The file offset of `bytes[0]`. */
+  private base: number;
+  private line: number;
+  private at = 0;
+  private recordStart = 0;
+  // Where each was last found, or the text's length. They are searched for again only once they are passed.
+  private nextLf = -1;
+  private nextCr = -1;
+  private nextQuote = -1;
+  private nextDelimiter = -1;
+  private nextNonAscii = -1;
+  private plainRun: RegExp | undefined;
+  /** Records to pass one by one, after a run turned out not to be plain. */
+  private singles = 0;
+
+  constructor(
+    private readonly syntax: Syntax,
+    from: Mark,
+  ) {
+    this.delimiterCode = syntax.delimiter.charCodeAt(0);
+    this.padding = syntax.strictQuotes || this.delimiterCode === SPACE ? -1 : SPACE;
+    this.base = from.offset;
+    this.line = from.line;
+  }
+
+  get mark(): Mark {
+    return { offset: this.base + this.at, line: this.line };
+  }
+
+  /** The bytes from `mark` on. */
+  get unread(): Buffer {
+    return this.bytes.subarray(this.at);
+  }
+
+  /** The last record's text, without its line end. */
+  get raw(): string {
+    return this.show(this.recordStart, this.at);
+  }
+
+  push(blocks: readonly Buffer[], last: boolean): void {
+    this.bytes = Buffer.concat([this.unread, ...blocks]);
+    this.text = this.bytes.toString("latin1");
+    this.base += this.at;
+    this.at = 0;
+    this.ended = last;
+    this.nextNonAscii = isAscii(this.bytes) ? this.text.length : -1;
+    this.forgetSearches();
+  }
+
+  /** Moves past line ends, blank lines and rows of empty cells. Gives true if a record starts there. */
+  seekRecord(): boolean {
+    const { text } = this;
+    while (this.at < text.length) {
+      const code = text.charCodeAt(this.at);
+      if (code !== LF && code !== CR) {
+        const end = code > QUOTE && code !== this.delimiterCode ? -1 : this.emptyRowEnd();
+        if (end < 0) return true;
+        if (end === text.length && !this.ended) return false;
+        this.at = end;
+        continue;
+      }
+      if (code === CR && this.at + 1 === text.length && !this.ended) return false;
+      this.at += this.breakLength(this.at);
+      this.line++;
+    }
+    return false;
+  }
+
+  /** Passes over up to `most` records, as `next` would but faster, and gives how many. */
+  skip(most: number): number {
+    if (!this.seekRecord()) return 0;
+    if (most >= PLAIN_RUN && --this.singles < 0 && this.skipPlainRun()) return PLAIN_RUN;
+    if (this.nextQuote < this.at) this.nextQuote = this.find('"', this.at);
+    const end = this.lineEnd(this.at);
+    return Number(this.nextQuote < end ? this.next(0) : this.finishRecord(end, 0));
+  }
+
+  /** Reads a record and keeps its first `width` cells. Gives false if it needs more bytes or, once `ended`, has none. */
+  next(width: number): boolean {
+    if (!this.seekRecord()) return false;
+    const { text, cells, padding } = this;
+    const { delimiter, trim } = this.syntax;
+    let at = this.at;
+    let lineEnd = this.lineEnd(at);
+    let breaks = 0;
+    let count = 0;
+    this.fault = undefined;
+
+    for (let end = -1; end < lineEnd; at = end + 1, count++) {
+      let open = at;
+      let first = at < lineEnd ? text.charCodeAt(at) : LF;
+      while (first === padding) first = ++open < lineEnd ? text.charCodeAt(open) : LF;
+
+      if (first === QUOTE) {
+        const firstQuote = this.find('"', open + 1);
+        const closed = this.quotedEnd(firstQuote);
+        for (end = closed; end < text.length && text.charCodeAt(end) === padding;) end++;
+        if (end >= text.length && !this.ended && !this.isOverLimit(text.length)) return this.forgetSearches();
+        if (!this.isOverLimit(end) && this.endsCell(end)) {
+          for (; lineEnd < end; breaks++) lineEnd = this.lineEnd(lineEnd + this.breakLength(lineEnd));
+          if (count < width) {
+            const cell = this.decode(open + 1, closed - 1, count);
+            cells[count] = firstQuote === closed - 1 ? cell : undoubleQuotes(cell);
+          }
+          continue;
+        }
+        // After a space, a quote that does not enclose the cell is plain text.
+        if (open === at) {
+          this.fault = { cell: count, reason: this.quoteComplaint(at, closed, lineEnd) };
+          break;
+        }
+      }
+      if (this.nextDelimiter < at) this.nextDelimiter = this.find(delimiter, at);
+      end = Math.min(this.nextDelimiter, lineEnd);
+      if (count < width) cells[count] = trim ? this.decode(at, end, count).trim() : this.decode(at, end, count);
+    }
+    this.cellCount = count;
+    return this.finishRecord(lineEnd, breaks);
+  }
+
+  private skipPlainRun(): boolean {
+    const run = (this.plainRun ??= plainRecords(this.syntax.delimiter));
+    run.lastIndex = this.at;
+    if (!run.test(this.text) || this.isOverLimit(run.lastIndex)) {
+      this.singles = PLAIN_RUN;
+      return false;
+    }
+    this.at = run.lastIndex;
+    this.line += PLAIN_RUN;
+    return true;
+  }
+
+  /** The end of a row that has only empty cells, as far as the text goes, or -1. A lone `""` is an empty value. */
+  private emptyRowEnd(): number {
+    const { text } = this;
+    if (this.syntax.keepEmptyRows) return -1;
+    let quotes = 0;
+    let delimited = false;
+    let at = this.at;
+    for (; at < text.length; at++) {
+      const code = text.charCodeAt(at);
+      if (code === LF || code === CR) break;
+      if (code === this.delimiterCode && quotes !== 1) [delimited, quotes] = [true, 0];
+      else if (code === QUOTE ? ++quotes > 2 : quotes === 1 || (code !== SPACE && code !== TAB)) return -1;
+    }
+    if (this.isOverLimit(at)) return -1;
+    const mayGoOn = at === text.length && !this.ended;
+    return mayGoOn || quotes === 0 || (quotes === 2 && delimited) ? at : -1;
+  }
+
+  private finishRecord(end: number, breaks: number): boolean {
+    if (this.isOverLimit(end)) {
+      throw new FatalError(
+        `${this.syntax.location}, line ${this.line}: the record is longer than the limit of ${this.limit}; ` +
+          "check that the file is CSV, with a line end after each record",
+      );
+    }
+    if (end === this.text.length && !this.ended) return this.forgetSearches();
+    this.recordStart = this.at;
+    this.recordLine = this.line;
+    this.at = end;
+    this.line += breaks;
+    return true;
+  }
+
+  private isOverLimit(end: number): boolean {
+    return end - this.at > this.syntax.maxRecordBytes;
+  }
+
+  private get limit(): string {
+    return `${this.syntax.maxRecordBytes / 2 ** 20} MiB`;
+  }
+
+  /** Just past the first quote that is not doubled. Beyond the text if there is none. */
+  private quotedEnd(firstQuote: number): number {
+    const { text } = this;
+    let quote = firstQuote;
+    while (quote + 1 < text.length && text.charCodeAt(quote + 1) === QUOTE) quote = this.find('"', quote + 2);
+    return quote + 1;
+  }
+
+  private endsCell(at: number): boolean {
+    if (at >= this.text.length) return at === this.text.length;
+    const code = this.text.charCodeAt(at);
+    return code === this.delimiterCode || code === LF || code === CR;
+  }
+
+  /** Speaks only of the quote's own line: what follows may lie in another part of the file. */
+  private quoteComplaint(open: number, end: number, lineEnd: number): string {
+    const shown = quoted(this.show(open, lineEnd));
+    return end <= lineEnd
+      ? `text follows the closing quote in ${shown}; a quote inside a quoted cell must be doubled`
+      : `the quote that opens ${shown} is never closed at the end of a cell, or not within ${this.limit}`;
+  }
+
+  private decode(start: number, end: number, cell: number): string {
+    return end <= this.nextNonAscii ? this.text.slice(start, end) : this.decodeUtf8(start, end, cell);
+  }
+
+  private decodeUtf8(start: number, end: number, cell: number): string {
+    NOT_ASCII.lastIndex = end;
+    this.nextNonAscii = NOT_ASCII.test(this.text) ? NOT_ASCII.lastIndex - 1 : this.text.length;
+    const decoded = this.bytes.toString("utf8", start, end);
+    if (decoded.includes("\uFFFD") && !isUtf8(this.bytes.subarray(start, end))) {
+      const fix = "mend the text, or set the encoding option";
+      this.fault ??= {
+        cell,
+        reason: `${quoted(this.show(start, end))} has bytes that are not valid in the file's encoding; ${fix}`,
+      };
+    }
+    return decoded;
+  }
+
+  private show(start: number, end: number): string {
+    return showBytes(this.text.slice(start, end));
+  }
+
+  private lineEnd(from: number): number {
+    if (this.nextLf < from) this.nextLf = this.find("\n", from);
+    if (this.nextCr < from) this.nextCr = this.find("\r", from);
+    return Math.min(this.nextLf, this.nextCr);
+  }
+
+  private breakLength(at: number): number {
+    return this.text.charCodeAt(at) === CR && this.text.charCodeAt(at + 1) === LF ? 2 : 1;
+  }
+
+  private find(character: string, from: number): number {
+    const found = this.text.indexOf(character, from);
+    return found < 0 ? this.text.length : found;
+  }
+
+  /** An unfinished record is read again from its start, which lies behind what the searches found. */
+  private forgetSearches(): false {
+    this.nextLf = this.nextCr = this.nextQuote = this.nextDelimiter = -1;
+    return false;
+  }
+}

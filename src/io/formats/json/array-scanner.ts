@@ -1,0 +1,225 @@
+import { FatalError } from "../../../core/errors.js";
+import { MAX_NESTING } from "../../input/limits.js";
+import { quoted, quotedList } from "../../schema/wording.js";
+import { ByteWindow, countLineEnds, tooLong } from "../../input/scanner.js";
+import type { Place, Scanned, Scanner, Source } from "../../input/scanner.js";
+
+const SPACE = /[ \t\r\n]*/y;
+const WORD = /[^ \t\r\n,:[\]{}"]*/y;
+const [QUOTE, BACKSLASH, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x22, 0x5c, 0x5b, 0x5d, 0x7b, 0x7d];
+const ARRAYS_LISTED = 20;
+
+const EXPECTED = {
+  value: "a value",
+  "first value": 'a value or "]"',
+  key: "a key in double quotes",
+  "first key": 'a key in double quotes or "}"',
+  colon: '":"',
+  comma: "a comma or a closing bracket",
+  end: "the end of the file (for one object a line, use jsonlReader)",
+};
+
+/** An open object with the key being read, or an open array. */
+type Frame = { readonly kind: "object"; key: string } | { readonly kind: "array" | "records" };
+
+export interface ArrayChoice {
+  /** The keys that lead to the array, joined by dots. Without it, the one array of objects is looked for. */
+  readonly path?: string;
+  /** The same keys once they are known, for a scan that starts at one of the array's elements. */
+  readonly keys?: readonly string[];
+}
+
+/**
+ * Gives the elements of one array in a JSON document. All that lies around them is checked and forgotten.
+ * The elements are only delimited here: whoever parses them must fail the file if one is malformed.
+ */
+export class ArrayScanner implements Scanner {
+  /** The keys that lead to the array, once it is found. */
+  keys: readonly string[] | undefined;
+
+  private readonly window: ByteWindow;
+  private readonly frames: Frame[] = [];
+  private readonly arraysSeen: string[] = [];
+  private sawEmptyArray = false;
+  private expected: keyof typeof EXPECTED = "value";
+  private line: number;
+  private at = 0;
+
+  constructor(
+    private readonly source: Source,
+    from: Place,
+    private readonly choice: ArrayChoice,
+  ) {
+    this.window = new ByteWindow(from.offset);
+    this.line = from.line;
+    this.keys = choice.keys;
+    if (this.keys) this.frames.push(...this.keys.map((key): Frame => ({ kind: "object", key })), { kind: "records" });
+  }
+
+  get pending(): number {
+    return this.window.text.length - this.at;
+  }
+
+  scan(bytes: Buffer, last: boolean): Scanned[] {
+    this.window.slide(this.at, bytes);
+    this.at = 0;
+    const { text } = this.window;
+    const records: Scanned[] = [];
+    while (this.passSpace(last)) {
+      const isRecord = this.frames.at(-1)?.kind === "records" && this.wantsValue() && !",:]}".includes(text[this.at]!);
+      const end = tokenEnd(text, this.at, isRecord, last);
+      if ((end ?? text.length) - this.at > this.source.maxRecordBytes) {
+        throw tooLong(this.source, this.line, "look there for a quote or a bracket that is never closed");
+      }
+      if (end === undefined) break;
+      const token = this.window.record(this.at, end, this.line);
+      if (isRecord) {
+        records.push(token);
+        this.line += countLineEnds(token.raw);
+        this.expected = "comma";
+      } else if (!this.follow(token.raw)) continue;
+      this.at = end;
+    }
+    if (last) this.finish();
+    return records;
+  }
+
+  /** Gives true if a token starts where it stops. */
+  private passSpace(last: boolean): boolean {
+    const { text } = this.window;
+    if (text.charCodeAt(this.at) > 0x20) return true;
+    SPACE.lastIndex = this.at;
+    let space = SPACE.exec(text)![0];
+    const runsOn = this.at + space.length === text.length;
+    if (runsOn && !last && space.endsWith("\r")) space = space.slice(0, -1);
+    this.at += space.length;
+    this.line += countLineEnds(space);
+    return !runsOn;
+  }
+
+  private wantsValue(): boolean {
+    return this.expected === "value" || this.expected === "first value";
+  }
+
+  /** Takes a token from outside the records. Gives false if it turns out to open the first of them. */
+  private follow(token: string): boolean {
+    const { expected, frames } = this;
+    const frame = frames.at(-1);
+    const inObject = frame?.kind === "object";
+    if (token === (inObject ? "}" : "]") && (expected === "comma" || expected.startsWith("first"))) {
+      frames.pop();
+      this.sawEmptyArray ||= expected === "first value" && frames.length > 0;
+      this.endValue();
+    } else if (token === "," && expected === "comma") this.expected = inObject ? "key" : "value";
+    else if (token === ":" && expected === "colon") this.expected = "value";
+    else if (inObject && expected.endsWith("key") && token.startsWith('"')) {
+      frame.key = this.parse(token) as string;
+      this.expected = "colon";
+    } else if (!this.wantsValue()) throw this.unexpected(token);
+    else if (token === "{" && expected === "first value" && this.adoptArray()) return false;
+    else if (token === "{" || token === "[") this.open(token);
+    else {
+      this.parse(token);
+      this.endValue();
+    }
+    return true;
+  }
+
+  private open(bracket: "{" | "["): void {
+    const { frames, choice } = this;
+    if (frames.length >= MAX_NESTING) throw this.fault(`it is nested more than ${MAX_NESTING} levels deep`);
+    this.expected = bracket === "{" ? "first key" : "first value";
+    if (bracket === "{") {
+      frames.push({ kind: "object", key: "" });
+      return;
+    }
+    const keys = keysOf(frames);
+    const path = keys?.join(".");
+    if (path !== undefined && this.arraysSeen.length < ARRAYS_LISTED) this.arraysSeen.push(path);
+    frames.push({ kind: "array" });
+    if (keys && path === (choice.path ?? "")) this.choose(keys);
+  }
+
+  /** The innermost array starts with an object. */
+  private adoptArray(): boolean {
+    const keys = this.choice.path === undefined ? keysOf(this.frames.slice(0, -1)) : undefined;
+    if (keys) this.choose(keys);
+    return keys !== undefined;
+  }
+
+  private choose(keys: readonly string[]): void {
+    if (this.keys) {
+      const both = quotedList([this.keys.join("."), keys.join(".")]);
+      throw this.fault(`there is more than one array of records (${both}); give the one to read as \`path\``);
+    }
+    this.keys = keys;
+    this.frames[this.frames.length - 1] = { kind: "records" };
+  }
+
+  private endValue(): void {
+    this.expected = this.frames.length === 0 ? "end" : "comma";
+  }
+
+  private finish(): void {
+    if (this.expected !== "end") {
+      throw this.fault("the file ends before its JSON does; it was cut short, or a quote or a bracket is not closed");
+    }
+    const { path } = this.choice;
+    if (this.keys || (path === undefined && this.sawEmptyArray)) return;
+    const wanted = path === undefined ? "of objects" : `at path ${quoted(path)}`;
+    const found = this.arraysSeen.length > 0 ? `its arrays are at ${quotedList(this.arraysSeen)}` : "it has none";
+    throw new FatalError(`${this.source.location} has no array ${wanted}; ${found}. The records must be in an array`);
+  }
+
+  private parse(token: string): unknown {
+    try {
+      return JSON.parse(token);
+    } catch {
+      throw this.unexpected(token);
+    }
+  }
+
+  private unexpected(token: string): FatalError {
+    return this.fault(`it is not valid JSON: found ${quoted(token)} in place of ${EXPECTED[this.expected]}`);
+  }
+
+  private fault(reason: string): FatalError {
+    return new FatalError(`${this.source.location}, line ${this.line}: ${reason}`);
+  }
+}
+
+/** Undefined inside an array, where no path leads. */
+function keysOf(frames: readonly Frame[]): string[] | undefined {
+  const keys = frames.flatMap((frame) => (frame.kind === "object" ? [frame.key] : []));
+  return keys.length === frames.length ? keys : undefined;
+}
+
+/** Where the token at `start` ends, or with `whole` the value that it opens. Undefined if more text is needed. */
+function tokenEnd(text: string, start: number, whole: boolean, last: boolean): number | undefined {
+  const code = text.charCodeAt(start);
+  if (code === QUOTE) return stringEnd(text, start);
+  if (whole && (code === OPEN_OBJECT || code === OPEN_ARRAY)) return containerEnd(text, start);
+  WORD.lastIndex = start;
+  const { length } = WORD.exec(text)![0];
+  if (length === 0) return start + 1;
+  return start + length < text.length || last ? start + length : undefined;
+}
+
+function stringEnd(text: string, start: number): number | undefined {
+  for (let quote = text.indexOf('"', start + 1); quote >= 0; quote = text.indexOf('"', quote + 1)) {
+    let escapes = 0;
+    while (text.charCodeAt(quote - 1 - escapes) === BACKSLASH) escapes++;
+    if (escapes % 2 === 0) return quote + 1;
+  }
+  return undefined;
+}
+
+function containerEnd(text: string, start: number): number | undefined {
+  for (let at = start, depth = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === QUOTE) at = (stringEnd(text, at) ?? text.length) - 1;
+    else if (code === OPEN_OBJECT || code === OPEN_ARRAY) depth++;
+    else if ((code === CLOSE_OBJECT || code === CLOSE_ARRAY) && --depth === 0) return at + 1;
+  }
+  return undefined;
+}

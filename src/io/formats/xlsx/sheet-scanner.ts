@@ -1,0 +1,110 @@
+import type { Cell } from "../../schema/cell.js";
+import type { CellDecoder } from "./cell-values.js";
+import { ROW, RowReader, SHEET_DATA } from "./row-reader.js";
+import type { XmlLexer } from "./xml-lexer.js";
+import { OpenElements } from "./xml-parts.js";
+
+/** A place between two rows: its offset in the sheet's XML, and the number of the row before it. */
+export type SheetMark = { readonly offset: number; readonly line: number };
+
+export interface SheetRow extends SheetMark {
+  /** From column A to the last cell with a value. Empty cells are holes. */
+  readonly cells: Cell[];
+  /** For `cellsOf`. */
+  readonly xml: string;
+}
+
+const WORKSHEET = { name: "worksheet", isEmpty: false };
+
+/** Reads a worksheet's rows, from its start or from any mark. Rows with no value are left out. */
+export class SheetScanner {
+  /** True once the whole sheet is read and has passed its checksum. */
+  done = false;
+  /** The merged range over several rows that reaches furthest down. It is known only when the sheet is `done`. */
+  lowestMerge?: { readonly range: string; readonly line: number };
+  private readonly elements: OpenElements;
+  private readonly rows: RowReader;
+  private inRows: boolean;
+  private closed = false;
+
+  /** `xml` must start at `from`. */
+  constructor(
+    private readonly xml: XmlLexer,
+    private readonly decoder: CellDecoder,
+    from?: SheetMark,
+  ) {
+    this.elements = new OpenElements(xml, from ? [WORKSHEET, SHEET_DATA] : []);
+    this.inRows = from !== undefined;
+    this.rows = new RowReader(xml, decoder, from?.line ?? 0);
+  }
+
+  /** The next row among the bytes at hand. Without one, call `fill` unless the sheet is `done`. */
+  next(): SheetRow | undefined {
+    while (!this.closed) {
+      const row = this.xml.attempt(this.step);
+      if (row !== null) return row;
+    }
+    return undefined;
+  }
+
+  async fill(): Promise<void> {
+    if (!this.closed) return this.xml.fill();
+    await this.xml.drain();
+    this.done = true;
+  }
+
+  close(): Promise<void> {
+    return this.xml.close();
+  }
+
+  /** Reads an earlier row again. Holding a chunk's cells instead spent a third of the time on garbage collection. */
+  cellsOf(rowXml: string): Cell[] {
+    return new SheetScanner(this.xml.over(rowXml), this.decoder, { offset: 0, line: 0 }).next()?.cells ?? [];
+  }
+
+  /** The remaining rows. It closes the scanner. */
+  async *batches(): AsyncGenerator<SheetRow[], void> {
+    try {
+      while (!this.done) {
+        await this.fill();
+        const rows: SheetRow[] = [];
+        for (let row; (row = this.next());) rows.push(row);
+        if (rows.length > 0) yield rows;
+      }
+    } finally {
+      await this.close();
+    }
+  }
+
+  private readonly step = (): SheetRow | null => (this.inRows ? this.row() : this.aroundRows());
+
+  private aroundRows(): null {
+    const { xml, elements } = this;
+    const depth = elements.open.length;
+    const tag = elements.step();
+    if (depth === 0 && tag?.name !== WORKSHEET.name) throw xml.fault("it is not a worksheet");
+    if (tag?.name === ROW.name && depth === 1) throw xml.fault("a row lies outside its table");
+    if (tag?.name === "mergeCell") this.noteMerge(xml.attribute(tag, "ref") ?? "");
+    this.inRows = tag?.name === SHEET_DATA.name && !tag.isEmpty && depth === 1;
+    this.closed = elements.open.length === 0;
+    return null;
+  }
+
+  private noteMerge(range: string): void {
+    const [, first, last] = /^[A-Z]+(\d+):[A-Z]+(\d+)$/.exec(range) ?? [];
+    const line = Number(last);
+    if (first !== last && line > (this.lowestMerge?.line ?? 0)) this.lowestMerge = { range, line };
+  }
+
+  private row(): SheetRow | null {
+    const { xml } = this;
+    const start = xml.at;
+    if (!this.rows.read()) {
+      this.elements.open.pop();
+      this.inRows = false;
+      return null;
+    }
+    const { cells, line } = this.rows;
+    return cells.length === 0 ? null : { cells, line, offset: xml.offset, xml: xml.text.slice(start, xml.at) };
+  }
+}

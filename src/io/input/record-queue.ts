@@ -1,0 +1,102 @@
+import type { InputFile } from "../../core/model/context.js";
+import { moreBlocks, readBlocks, type Blocks } from "./read-blocks.js";
+import type { Tuning } from "./tuning.js";
+import type { Place, Scanned, Scanner, Source } from "./scanner.js";
+
+/** A file as seekable UTF-8, and the sizes to read it in. */
+export interface ScanInput extends Source {
+  readonly file: InputFile;
+  readonly tuning: Tuning;
+}
+
+export const TOP: Place = { offset: 0, line: 1 };
+
+export function placeOf({ offset, line, open }: Place): Place {
+  return open ? { offset, line, open } : { offset, line };
+}
+
+/**
+ * The records of a stretch of a file. It holds each back until the next is found, so `mark` is always the start of a
+ * record, and the last record is given only once the rest of the file has proved sound.
+ */
+export class RecordQueue {
+  /** True once the last byte is scanned. */
+  ended = false;
+
+  private readonly blocks: Blocks;
+  private records: Scanned[] = [];
+  private at = 0;
+
+  constructor(
+    input: ScanInput,
+    private readonly scanner: Scanner,
+    private readonly from: Place,
+    private readonly end = input.file.size,
+  ) {
+    this.blocks = readBlocks(input.file, from.offset, end, input.tuning);
+  }
+
+  get mark(): Place {
+    return placeOf(this.records[this.at] ?? (this.ended ? { offset: this.end, line: 0 } : this.from));
+  }
+
+  /** Whether a record is known to start at `mark`. */
+  seekRecord(): boolean {
+    return this.at < this.records.length;
+  }
+
+  /** Undefined at the end, or if `fill` is due. */
+  next(): Scanned | undefined {
+    return this.at + (this.ended ? 0 : 1) < this.records.length ? this.records[this.at++] : undefined;
+  }
+
+  skip(): number {
+    return Number(this.next() !== undefined);
+  }
+
+  async fill(): Promise<void> {
+    const { added, last } = await moreBlocks(this.blocks, this.scanner.pending);
+    const found = this.scanner.scan(added.length === 1 ? added[0]! : Buffer.concat(added), last);
+    [this.records, this.at, this.ended] = [this.records.slice(this.at).concat(found), 0, last];
+  }
+
+  async close(): Promise<void> {
+    await this.blocks.return();
+  }
+}
+
+/** The records from `from` on, for a caller that will probably stop early, and so fetches little at a time. */
+export async function* scanBatches(input: ScanInput, scanner: Scanner, from: Place): AsyncGenerator<Scanned[]> {
+  const rangeBytes = Math.min(input.tuning.rangeBytes, 16 * input.tuning.blockBytes);
+  const queue = new RecordQueue({ ...input, tuning: { ...input.tuning, rangeBytes } }, scanner, from);
+  try {
+    while (!queue.ended) {
+      await queue.fill();
+      const batch: Scanned[] = [];
+      for (let record; (record = queue.next());) batch.push(record);
+      if (batch.length > 0) yield batch;
+    }
+  } finally {
+    await queue.close();
+  }
+}
+
+/** The first `count` records, or all if there are fewer. */
+export async function firstRecords(input: ScanInput, scanner: Scanner, count: number): Promise<Scanned[]> {
+  let records: Scanned[] = [];
+  for await (const batch of scanBatches(input, scanner, TOP)) {
+    records = records.concat(batch);
+    if (records.length >= count) break;
+  }
+  return records.slice(0, count);
+}
+
+/** The first record's place. A small document is scanned to its end, so that a fault shows before anything is written. */
+export async function findBody(input: ScanInput, scanner: Scanner): Promise<Place | undefined> {
+  let first: Scanned | undefined;
+  for await (const batch of scanBatches(input, scanner, TOP)) {
+    first ??= batch[0];
+    if (input.file.size > input.tuning.rangeBytes) break;
+  }
+  return first && placeOf(first);
+}

@@ -1,0 +1,168 @@
+import { pipeline, Readable } from "node:stream";
+import { createGunzip } from "node:zlib";
+import type { Entry, ZipFile } from "yauzl";
+import { messageOf } from "../../core/errors.js";
+import type { InputFile } from "../../core/model/context.js";
+import { expandsTooFar, MAX_EXPANSION } from "./limits.js";
+import { quoted } from "../schema/wording.js";
+import { rangeBytesFor } from "./tuning.js";
+import { damaged, passwordProtected, pastLimit, refuseUnlessZip } from "../formats/xlsx/faults.js";
+
+const MAX_ENTRIES = 65_536;
+/** Reads start small, since planning wants only the top of a sheet, and grow so that requests to S3 are few. */
+const FIRST_READ_BYTES = 256 * 1024;
+const LARGEST_READ_BYTES = 4 * 1024 * 1024;
+const INFLATED_BLOCK_BYTES = 64 * 1024;
+
+const STORED = 0;
+const DEFLATED = 8;
+const GZIP_HEADER = Buffer.from([0x1f, 0x8b, DEFLATED, 0, 0, 0, 0, 0, 0, 0]);
+const STORED_BLOCK_BYTES = 0xffff;
+
+/** Writers differ in case, slashes and escapes, even between a zip's names and its own links to them. */
+function keyOf(name: string): string {
+  return name.replaceAll("\\", "/").replace(/^\/+/, "").replaceAll("%20", " ").toLowerCase();
+}
+
+/** A zip on disk or S3, read by ranges. */
+export class Zip {
+  private readonly entries = new Map<string, Entry>();
+  private directory!: ZipFile;
+  private window: { start: number; bytes: Buffer } = { start: 0, bytes: Buffer.alloc(0) };
+  private readonly storageFaults = new WeakSet<object>();
+
+  private constructor(private readonly file: InputFile) {}
+
+  static async open(file: InputFile): Promise<Zip> {
+    const zip = new Zip(file);
+    await refuseUnlessZip({ location: file.location, read: (start, end) => zip.read(start, end) });
+    const entries = await zip.list().catch((error: unknown) => {
+      throw zip.blame(error, "its table of contents cannot be read");
+    });
+    if (entries.length > MAX_ENTRIES) throw pastLimit(file.location, `more than ${MAX_ENTRIES} files inside`);
+    let unpacked = 0;
+    for (const entry of entries) {
+      if (entry.isEncrypted()) throw passwordProtected(file.location);
+      const key = keyOf(entry.fileNameRaw.toString());
+      const twin = zip.entries.get(key);
+      if (twin && twin.crc32 !== entry.crc32) throw damaged(file.location, `it holds ${quoted(key)} twice`);
+      zip.entries.set(key, entry);
+      unpacked += entry.uncompressedSize;
+    }
+    if (expandsTooFar(file.size, unpacked)) {
+      throw pastLimit(file.location, `content that expands more than ${MAX_EXPANSION} times`);
+    }
+    return zip;
+  }
+
+  get location(): string {
+    return this.file.location;
+  }
+
+  has(name: string): boolean {
+    return this.entries.has(keyOf(name));
+  }
+
+  sizeOf(name: string): number {
+    return this.entry(name).uncompressedSize;
+  }
+
+  /** An entry's content. It ends without an error only if its size and checksum are right. */
+  async *inflate(name: string): AsyncGenerator<Buffer, void> {
+    const entry = this.entry(name);
+    const gunzip = createGunzip({ chunkSize: INFLATED_BLOCK_BYTES });
+    // Errors reach the loop below, through `gunzip`.
+    pipeline(Readable.from(this.asGzip(entry), { objectMode: false }), gunzip, () => undefined);
+    let size = 0;
+    try {
+      for await (const block of gunzip as AsyncIterable<Buffer>) {
+        if ((size += block.length) > entry.uncompressedSize) break;
+        yield block;
+      }
+      if (size !== entry.uncompressedSize) throw new Error("its size is not the one stated");
+    } catch (error) {
+      throw this.blame(error, `${quoted(name)} cannot be unpacked`);
+    }
+  }
+
+  private entry(name: string): Entry {
+    const entry = this.entries.get(keyOf(name));
+    if (!entry) throw damaged(this.location, `${quoted(name)} is missing from it`);
+    return entry;
+  }
+
+  private async list(): Promise<Entry[]> {
+    const { default: yauzl } = await import("yauzl");
+    const reader = new (class extends yauzl.RandomAccessReader {})();
+    reader.read = (buffer, offset, length, position, callback) => {
+      this.read(position, position + length).then(
+        (bytes) => callback(bytes.copy(buffer, offset) === length ? null : new Error("the file ends early")),
+        callback,
+      );
+    };
+    const options = { autoClose: false, decodeStrings: false };
+    this.directory = await yauzl.fromRandomAccessReaderPromise(reader, this.file.size, options);
+    const entries: Entry[] = [];
+    for await (const entry of this.directory.eachEntry()) if (entries.push(entry) > MAX_ENTRIES) break;
+    return entries;
+  }
+
+  /** Framed as gzip, an entry has its CRC checked by zlib, off the main thread. */
+  private async *asGzip(entry: Entry): AsyncGenerator<Buffer> {
+    const method = entry.compressionMethod;
+    if (method !== STORED && method !== DEFLATED) throw new Error(`compression method ${method} is not supported`);
+    const { fileDataStart } = await this.directory.readLocalFileHeaderPromise(entry, { minimal: true });
+    const end = fileDataStart + entry.compressedSize;
+    yield GZIP_HEADER;
+    const largest = rangeBytesFor(this.file, LARGEST_READ_BYTES);
+    for (let at = fileDataStart, step = FIRST_READ_BYTES / 2; at < end; step = Math.min(step * 4, largest)) {
+      const bytes = await this.read(at, Math.min(at + step, end));
+      at += step;
+      if (method === DEFLATED) yield bytes;
+      else {
+        for (let from = 0; from < bytes.length; from += STORED_BLOCK_BYTES) {
+          yield storedBlock(bytes.subarray(from, from + STORED_BLOCK_BYTES));
+        }
+      }
+    }
+    if (method === STORED) yield storedBlock(Buffer.alloc(0));
+    const trailer = Buffer.alloc(8);
+    trailer.writeUInt32LE(entry.crc32);
+    trailer.writeUInt32LE(entry.uncompressedSize % 2 ** 32, 4);
+    yield trailer;
+  }
+
+  /** Small reads, of which yauzl makes two for each entry, share one request. */
+  private async read(start: number, wantedEnd: number): Promise<Buffer> {
+    const { file } = this;
+    const end = Math.min(wantedEnd, file.size);
+    if (end <= start) return Buffer.alloc(0);
+    try {
+      let { window } = this;
+      if (start < window.start || end > window.start + window.bytes.length) {
+        if (end - start > FIRST_READ_BYTES) return await file.read(start, end);
+        const from = Math.max(0, Math.min(start, file.size - FIRST_READ_BYTES));
+        this.window = window = { start: from, bytes: await file.read(from, from + FIRST_READ_BYTES) };
+      }
+      return window.bytes.subarray(start - window.start, end - window.start);
+    } catch (error) {
+      if (error instanceof Error) this.storageFaults.add(error);
+      throw error;
+    }
+  }
+
+  /** A fault of the storage is not the workbook's, and may be worth a retry. */
+  private blame(error: unknown, what: string): unknown {
+    if (error instanceof Error && this.storageFaults.has(error)) return error;
+    return damaged(this.location, `${what} (${messageOf(error)})`);
+  }
+}
+
+/** A deflate block that holds its bytes as they are. An empty one is marked as the last. */
+function storedBlock(bytes: Buffer): Buffer {
+  const header = Buffer.alloc(5);
+  header[0] = Number(bytes.length === 0);
+  header.writeUInt16LE(bytes.length, 1);
+  header.writeUInt16LE(bytes.length ^ 0xffff, 3);
+  return Buffer.concat([header, bytes]);
+}

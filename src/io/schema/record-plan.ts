@@ -1,0 +1,144 @@
+// What a reader needs in order to turn rows or keyed records into items. Plans are small JSON, frozen in a part's spec.
+import type { z } from "zod";
+import { FatalError } from "../../core/errors.js";
+import type { Json } from "../../core/json.js";
+import { didYouMean } from "../../core/nearest.js";
+import { refuseRejectsHeader } from "./reject-markers.js";
+import { bindColumns, fieldKeysOf, requireKeys, type Header } from "./bind-columns.js";
+import { cellText, isKeyed, type Cell } from "./cell.js";
+import { cellRuleOf, UNTYPED_RULE, type CellRule } from "./cell-rule.js";
+import { readingsOf, type Conventions } from "./conventions.js";
+import { unescapeFormula } from "./formulas.js";
+import { cellReader } from "./read-cell.js";
+import { recordChecker, recordConverter, type RecordConverter } from "./record-converter.js";
+import type { RecordOptions } from "./record-options.js";
+import { Survey, type Batches } from "./survey.js";
+import { walker, type Walk } from "./walk.js";
+import { quoted } from "./wording.js";
+
+export type RecordPlan = {
+  readonly place: string;
+  readonly columns: readonly string[];
+  readonly conventions: Conventions;
+};
+
+export type KeyedPlan = { readonly place: string; readonly textOnly: boolean; readonly conventions: Conventions };
+
+interface KeyedSource extends Pick<Header, "place" | "conventions"> {
+  /** Every value is text, as in XML. A lone value then fills an array field. */
+  readonly textOnly?: boolean;
+}
+
+const MAX_KEYS_NOTED = 20_000;
+
+/**
+ * Binds the columns and settles how each writes its numbers and dates, or throws a `FatalError`.
+ * It pulls `rows` only for as long as it needs evidence.
+ */
+export async function planRecords(
+  header: Header,
+  options: RecordOptions,
+  rows: Batches<readonly Cell[]>,
+): Promise<RecordPlan> {
+  const { place } = header;
+  refuseRejectsHeader(place, header.columns);
+  checkFieldNames(options);
+  const columns = options.unescapeFormulas ? header.columns.map(unescapeFormula) : header.columns;
+  const { fields } = bindColumns({ ...header, columns }, options);
+  const survey = new Survey({ ...header, plainPoint: header.delimiter === "," }, options);
+  const walk = surveyWalk(survey, false, options);
+  const watched = fields
+    .filter(({ rule }) => rule.type.notation ?? rule.options)
+    .map(({ rule, key, column, index }) => ({ index, observe: walker(walk, rule, key, column) }));
+  if (watched.length > 0) {
+    await survey.read(rows, (row) => {
+      const cells = options.unescapeFormulas ? row.map(unescaped) : row;
+      for (const { index, observe } of watched) observe(cells[index]);
+    });
+  }
+  return { place, columns, conventions: survey.settle() };
+}
+
+/** Cells that a short row lacks are empty. */
+export function rowConverter<Item>(plan: RecordPlan, options: RecordOptions<Item>): RecordConverter<Item> {
+  const convert = recordConverter<Item>(bindColumns(plan, options), readingsOf(plan, options));
+  return options.unescapeFormulas ? (cells) => convert(cells.map(unescaped)) : convert;
+}
+
+/** As `planRecords`, for records whose keys may vary. A required field that no record of the sample has fails here. */
+export async function planKeyedRecords(
+  source: KeyedSource,
+  options: RecordOptions,
+  records: Batches<Cell>,
+): Promise<KeyedPlan> {
+  const { place, textOnly = false } = source;
+  checkFieldNames(options);
+  const survey = new Survey({ ...source, plainPoint: true }, options);
+  if (options.schema) {
+    const observe = walker(surveyWalk(survey, !textOnly, options), recordRule(options), "");
+    const keys = new Set<string>();
+    await survey.read(records, (record) => {
+      if (isKeyed(record) && keys.size < MAX_KEYS_NOTED) for (const key of Object.keys(record)) keys.add(key);
+      observe(record);
+    });
+    if (keys.size > 0) requireKeys({ place, columns: [...keys] }, options);
+  }
+  return { place, textOnly, conventions: survey.settle() };
+}
+
+/** Throws a `BadRecordError` for a record that does not fit. */
+export function keyedConverter<Item>(plan: KeyedPlan, options: RecordOptions<Item>): (record: Cell) => Item {
+  const readingOf = readingsOf(plan, options);
+  const leaf: Walk["leaf"] = (rule, path) => cellReader(rule, readingOf(path));
+  const convert = walker({ typed: !plan.textOnly, aliases: options.aliases, leaf }, recordRule(options), "");
+  if (!options.schema) return convert as (record: Cell) => Item;
+  const check = recordChecker<Item>(options.schema as z.ZodType);
+  return (record) => check(convert(record));
+}
+
+/** What was settled, by column: `{ amount: ",", day: "DMY" }`. A header's `conventions` takes it back. */
+export function conventionsOf({ conventions }: RecordPlan | KeyedPlan): Record<string, Json> {
+  const settled = Object.values(conventions).flatMap(({ column, dateOrder, decimalSeparator, plainPoint }) => {
+    const choice = dateOrder ?? decimalSeparator ?? (plainPoint === "used" ? "." : undefined);
+    return choice ? [[column, choice] as const] : [];
+  });
+  return Object.fromEntries(settled);
+}
+
+function recordRule({ schema }: RecordOptions): CellRule {
+  return schema ? cellRuleOf(schema as z.ZodType) : UNTYPED_RULE;
+}
+
+function surveyWalk(survey: Survey, typed: boolean, { aliases }: RecordOptions): Walk {
+  const leaf: Walk["leaf"] = ({ type }, path, column) => {
+    const observe = survey.observer(type, path, column);
+    // A typed number says nothing of separators, but 13022024 in a date field does show an order.
+    return (cell) => (typeof cell === "string" || type.notation === "date" ? observe?.(cellText(cell)) : undefined);
+  };
+  return { typed, aliases, leaf, lenient: true };
+}
+
+function unescaped(cell: Cell): Cell {
+  return typeof cell === "string" ? unescapeFormula(cell) : cell;
+}
+
+/** A misspelt field would leave its column to the evidence, where the user meant to state it. */
+function checkFieldNames(options: RecordOptions): void {
+  const keys = fieldKeysOf(options.schema);
+  if (keys.length === 0 || hasCatchall(options)) return;
+  for (const name of ["aliases", "dateOrder", "decimalSeparator"] as const) {
+    const option = options[name];
+    const paths = typeof option === "object" ? Object.keys(option) : [];
+    const unknown = paths.find((path) => !keys.some((key) => path === key || path.startsWith(`${key}.`)));
+    if (unknown !== undefined) {
+      throw new FatalError(
+        `${name} names ${quoted(unknown)}, which is not a field of the schema${didYouMean(unknown, keys)}`,
+      );
+    }
+  }
+}
+
+function hasCatchall(options: RecordOptions): boolean {
+  const { container } = recordRule(options);
+  return container?.type === "object" && container.catchall !== undefined;
+}

@@ -1,0 +1,186 @@
+import type { Json } from "../../core/json.js";
+import type { CellType } from "./cell-types.js";
+import {
+  choiceOf,
+  readingsOf,
+  unsettledColumn,
+  type Convention,
+  type Conventions,
+  type Reading,
+} from "./conventions.js";
+import { parseDate } from "./instants.js";
+import { dateReadings } from "./local-dates.js";
+import { isPlainPoint, numberReadings, splitNumber } from "./local-numbers.js";
+import type { DateOrder, DecimalSeparator, RecordOptions } from "./record-options.js";
+import { tidied } from "./read-text.js";
+import { Tally } from "./tally.js";
+
+/** Every column is judged on this many rows, if the input has them. */
+const SAMPLE_ROWS = 10_000;
+/** A column with ambiguous values is followed this far. Sorted dates reach a 13th only after twelve days of rows. */
+const MAX_ROWS = 5_000_000;
+
+const BARE_WHOLE = /^-?[1-9]\d*$/;
+const BARE_CENTS = /^-?[1-9]\d*\.\d\d?$/;
+
+export type Batches<Row> = AsyncIterable<readonly Row[]> | Iterable<readonly Row[]>;
+
+export interface Surveyed {
+  readonly place: string;
+  /** Only programs write this kind of input with a point, so a plain `1.234` is no thousand. */
+  readonly plainPoint: boolean;
+  /** What an earlier plan settled, by column. */
+  readonly conventions?: Readonly<Record<string, Json | undefined>>;
+}
+
+class ColumnSurvey {
+  readonly orders = new Tally<DateOrder>();
+  readonly separators = new Tally<DecimalSeparator>();
+  /** In a field of whole numbers, `1,234` is valid only as a thousand. But it may be a bad cell, so it counts for less. */
+  readonly hints = new Tally<DecimalSeparator>();
+  readonly units = new Tally<string>();
+  hasNumbers = false;
+  hasDates = false;
+  /** Every ambiguous number so far could have come from a program. */
+  allPlain = true;
+  /** Once its values leave no doubt, the rows read for other columns are not looked at. */
+  isOpen = true;
+
+  constructor(
+    readonly reading: Reading,
+    readonly plainPoint: boolean,
+  ) {}
+
+  add(type: CellType, text: string): void {
+    if (!this.isOpen) return;
+    if (type.notation !== "date") this.addNumber(type, text);
+    else if (!this.reading.dateOrder && !parseDate(text)) {
+      this.orders.add(text, dateReadings(text, this.reading.firstYear));
+    }
+  }
+
+  get wantsMore(): boolean {
+    return this.orders.wantsMore || (this.separators.wantsMore && !this.mayAssumePoint && !this.hints.isPlenty);
+  }
+
+  /** Nothing so far speaks for or against any convention. */
+  get isBlank(): boolean {
+    return this.orders.votes + this.separators.votes === 0;
+  }
+
+  get mayAssumePoint(): boolean {
+    return this.plainPoint && this.allPlain && this.separators.votes === 0;
+  }
+
+  private addNumber(type: CellType, text: string): void {
+    // Clean files pay for this survey at every start: these two shortcuts make it several times faster.
+    if (BARE_WHOLE.test(text)) return this.units.vote("", "");
+    if (type.notation === "number" && BARE_CENTS.test(text)) {
+      this.separators.vote(".", text);
+      return this.units.vote("", "");
+    }
+    const number = splitNumber(text);
+    if (!number) return;
+    const readings = numberReadings(number);
+    const valid = readings.filter(([, plain]) => type.parse(plain) !== undefined);
+    if (valid.length === 0) return;
+    // A currency format leaves some cells bare, but a percentage and a bare number differ a hundredfold.
+    if (number.unit || /[1-9]/.test(number.digits)) this.units.vote(number.unit, "");
+    if (this.reading.decimalSeparator) return;
+
+    const isPlain = isPlainPoint(text);
+    if (valid.length < readings.length) {
+      if (this.plainPoint && isPlain) return;
+      this.hints.vote(valid[0]![0], text);
+    }
+    const before = this.separators.ambiguous;
+    this.separators.add(text, readings);
+    if (this.separators.ambiguous > before) this.allPlain &&= isPlain && type.notation === "number";
+  }
+}
+
+/** Settles each column's conventions from its values. Rows are counted, so the size of the batches changes nothing. */
+export class Survey {
+  private readonly columns = new Map<string, ColumnSurvey>();
+  private readonly readingOf: (path: string) => Reading;
+
+  constructor(
+    private readonly source: Surveyed,
+    options: RecordOptions,
+  ) {
+    this.readingOf = readingsOf({ place: source.place, conventions: {} }, options);
+  }
+
+  /** Gives the function that takes a column's text, or undefined if its type has no conventions. */
+  observer(type: CellType, path: string, column: string): ((text: string) => void) | undefined {
+    if (!type.notation) return undefined;
+    const survey = this.columns.get(path) ?? new ColumnSurvey(this.known(path, column), this.source.plainPoint);
+    this.columns.set(path, survey);
+    survey[type.notation === "date" ? "hasDates" : "hasNumbers"] = true;
+    return (text) => survey.add(type, tidied(text));
+  }
+
+  async read<Row>(batches: Batches<Row>, observe: (row: Row) => void): Promise<void> {
+    let count = 0;
+    for await (const batch of batches) {
+      for (const row of batch) {
+        observe(row);
+        if (++count % SAMPLE_ROWS !== 0) continue;
+        const columns = [...this.columns.values()];
+        for (const column of columns) column.isOpen &&= column.wantsMore || column.isBlank;
+        if (count === MAX_ROWS || !columns.some((column) => column.wantsMore)) return;
+      }
+    }
+  }
+
+  /** Throws a `FatalError` for a column that its values do not settle. */
+  settle(): Conventions {
+    const columns = [...this.columns];
+    // Columns of one file can come from different programs, so a sibling only ever casts doubt.
+    const seen = new Set(columns.map(([, { separators }]) => separators.winner));
+    const settled = columns.map(([path, survey]): [string, Convention] => [
+      path,
+      {
+        column: survey.reading.column,
+        ...(survey.hasDates && settleDates(survey)),
+        ...(survey.hasNumbers && { ...settleNumbers(survey, seen), unit: settleUnit(survey.units) }),
+      },
+    ]);
+    return Object.fromEntries(settled);
+  }
+
+  private known(path: string, column: string): Reading {
+    const reading = this.readingOf(path);
+    const earlier = this.source.conventions?.[column];
+    return {
+      ...reading,
+      column,
+      dateOrder: reading.dateOrder ?? choiceOf("dateOrder", earlier),
+      decimalSeparator: reading.decimalSeparator ?? choiceOf("decimalSeparator", earlier),
+    };
+  }
+}
+
+function settleDates({ reading, orders }: ColumnSurvey): Partial<Convention> {
+  const dateOrder = reading.dateOrder ?? orders.winner;
+  if (!dateOrder && orders.doubt) throw unsettledColumn(reading, "dateOrder", orders.doubt);
+  return { dateOrder, strays: orders.strays.length > 0 ? orders.strays : undefined };
+}
+
+function settleNumbers(survey: ColumnSurvey, siblings: ReadonlySet<DecimalSeparator | undefined>): Partial<Convention> {
+  const { reading, separators, hints, plainPoint, allPlain } = survey;
+  if (reading.decimalSeparator) return { decimalSeparator: reading.decimalSeparator };
+  // A stray `1,5` must not make thousands of a program's `1.234`.
+  const overturnsPoint = plainPoint && allPlain && separators.leader === "," && !separators.isFirm;
+  if (separators.winner && !overturnsPoint) return { decimalSeparator: separators.winner };
+
+  const hinted = separators.votes === 0 && hints.strays.length === 0 ? hints.leader : undefined;
+  if (hinted && !siblings.has(hinted === "." ? "," : ".")) return { decimalSeparator: hinted };
+  if (survey.mayAssumePoint && !siblings.has(",")) return { plainPoint: separators.ambiguous > 0 ? "used" : "allowed" };
+  if (separators.doubt) throw unsettledColumn(reading, "decimalSeparator", separators.doubt);
+  return {};
+}
+
+function settleUnit(units: Tally<string>): string | undefined {
+  return units.leader === "" ? (units.choices.find((unit) => unit !== "" && unit !== "%") ?? "") : units.leader;
+}

@@ -1,0 +1,172 @@
+import type { CompletedPart } from "@aws-sdk/client-s3";
+import { randomUUID } from "node:crypto";
+import { causeChain, FatalError, TransientError } from "../../../core/errors.js";
+import type { Resumption } from "../../../core/ports/storage.js";
+import { nameOf } from "../../aws-sdk/faults.js";
+import { MiB, PART_BYTES, type Cutting, type JoinPlan, type Part, type Piece } from "./join-plan.js";
+import { isOnS3, s3Address } from "../locations.js";
+import { onS3, unlessGone } from "./client.js";
+import { putObject, sendBody } from "./put.js";
+import { headObject, headPinned, pinTo } from "./versions.js";
+import { changedError, type SourceFile } from "../source-file.js";
+
+const MAX_PARTS = 10_000;
+const MAX_PART_BYTES = 5 * 1024 * MiB;
+/** Well under the limit, so that one copy takes seconds and the time is looked at often. */
+const COPY_BYTES = 256 * MiB;
+/** Marks the finished object, since S3 forgets an upload's id as soon as it completes. */
+const MARK_METADATA = "chunkline-upload";
+
+interface Join {
+  readonly to: string;
+  readonly plan: JoinPlan;
+  readonly metadata: Record<string, string>;
+  readonly resumption: Resumption | undefined;
+}
+
+/** The parts' ETags are left out to keep this small. S3 lists them at the end. */
+type Progress = {
+  readonly fingerprint: string;
+  readonly uploadId: string;
+  readonly mark: string;
+  readonly parts: number;
+};
+
+export function cuttingFor(size: number): Cutting {
+  const partBytes = Math.max(PART_BYTES, Math.ceil(size / MAX_PARTS));
+  return { partBytes, copyBytes: (piece) => (isCopyable(piece) ? COPY_BYTES : undefined) };
+}
+
+function isCopyable(piece: Piece): piece is SourceFile {
+  return !(piece instanceof Uint8Array) && isOnS3(piece.location) && piece.size >= PART_BYTES;
+}
+
+export async function joinOnS3(join: Join): Promise<boolean> {
+  const { to, plan, metadata, resumption } = join;
+  if (plan.size > MAX_PARTS * MAX_PART_BYTES) {
+    throw new FatalError(`cannot write ${to}: ${plan.size} bytes is more than an object holds; write several files`);
+  }
+  const saved = resumption?.saved as Partial<Progress> | undefined;
+  if (saved?.uploadId !== undefined) {
+    if (saved.fingerprint === plan.fingerprint) {
+      const outcome = await carryOn(join, saved as Progress);
+      if (outcome !== "lost") return outcome;
+    }
+    await abort(to, saved.uploadId);
+  }
+  if (plan.size > PART_BYTES) return start(join);
+
+  const content = await plan.loadAll();
+  await resumption?.save({ fingerprint: plan.fingerprint });
+  await putObject(to, content, metadata);
+  return true;
+}
+
+async function start(join: Join): Promise<boolean> {
+  const { to, plan, metadata, resumption } = join;
+  const mark = randomUUID();
+  const { UploadId: uploadId = "" } = await onS3("write", to, (s3, address) =>
+    s3.createMultipartUpload({ ...address, Metadata: { ...metadata, [MARK_METADATA]: mark } }),
+  );
+  const progress = { fingerprint: plan.fingerprint, uploadId, mark, parts: 0 };
+  await resumption?.save(progress);
+  try {
+    const outcome = await carryOn(join, progress);
+    if (outcome === "lost")
+      throw new TransientError(`cannot write ${to}: S3 dropped the upload while it was under way`);
+    return outcome;
+  } catch (error) {
+    // The first error is the one to report. A lifecycle rule clears an upload that cannot be aborted now.
+    if (!resumption) await abort(to, uploadId).catch(() => undefined);
+    throw error;
+  }
+}
+
+/** "lost" means that the upload was aborted, as a lifecycle rule does to an old one. */
+async function carryOn({ to, plan, resumption }: Join, progress: Progress): Promise<boolean | "lost"> {
+  const { uploadId: UploadId } = progress;
+  const cutting = cuttingFor(plan.size);
+  try {
+    const isFilled = await plan.move(
+      cutting,
+      progress.parts,
+      (part, load) => sendPart(to, UploadId, part, load),
+      async (parts) => {
+        await resumption?.save({ ...progress, parts });
+        return !resumption?.timeIsUp();
+      },
+    );
+    if (!isFilled) return false;
+
+    const sizes = Array.from(plan.parts(cutting), (part) => part.size);
+    const Parts = await listParts(to, UploadId, sizes);
+    if (!Parts) return "lost";
+    await resumption?.save({ ...progress, parts: Parts.length });
+    await onS3("write", to, (s3, address) =>
+      s3.completeMultipartUpload({ ...address, UploadId, MultipartUpload: { Parts } }),
+    );
+    return true;
+  } catch (error) {
+    const names = causeChain(error).map(nameOf);
+    if (names.includes("InvalidPart")) {
+      // Under KMS the same bytes get a new ETag, so a late worker's part outdates the list. The next try lists again.
+      throw new TransientError(`cannot write ${to}: a part was sent again while it was completed`, { cause: error });
+    }
+    if (!names.includes("NoSuchUpload")) throw error;
+    return (await headObject(to))?.Metadata?.[MARK_METADATA] === progress.mark || "lost";
+  }
+}
+
+async function sendPart(to: string, UploadId: string, part: Part, load: () => Promise<Buffer>): Promise<void> {
+  const request = { UploadId, PartNumber: part.index + 1 };
+  const [slice] = part.slices;
+  if (!slice || part.slices.length > 1 || !isCopyable(slice.piece)) {
+    const Body = await load();
+    await onS3("write", to, (s3, address) =>
+      sendBody(Body, (body) => s3.uploadPart({ ...address, ...request, ...body })),
+    );
+    return;
+  }
+
+  const source = slice.piece;
+  const { Bucket, Key } = s3Address(source.location);
+  const { IfMatch, VersionId } = pinTo(source.version);
+  const path = [Bucket, ...Key.split("/")].map(encodeURIComponent).join("/");
+  await onS3(`copy ${source.location} to`, to, async (s3, address) => {
+    const copying = s3.uploadPartCopy({
+      ...address,
+      ...request,
+      CopySource: VersionId ? `${path}?versionId=${encodeURIComponent(VersionId)}` : path,
+      CopySourceIfMatch: IfMatch,
+      CopySourceRange: `bytes=${slice.start}-${slice.end - 1}`,
+    });
+    if (!(await unlessGone(copying))) throw changedError(source);
+  });
+  // The reply does not say what was copied, and some stores ignore the condition.
+  if (IfMatch) await headPinned(source);
+}
+
+/** Undefined unless S3 holds exactly the planned parts. */
+async function listParts(to: string, UploadId: string, sizes: number[]): Promise<CompletedPart[] | undefined> {
+  const parts: CompletedPart[] = [];
+  let PartNumberMarker: string | undefined;
+  do {
+    const page = await onS3("write", to, (s3, address) => s3.listParts({ ...address, UploadId, PartNumberMarker }));
+    for (const { PartNumber, ETag, Size } of page.Parts ?? []) {
+      if (PartNumber !== parts.length + 1 || Size !== sizes[parts.length]) return undefined;
+      parts.push({ PartNumber, ETag });
+    }
+    PartNumberMarker = page.IsTruncated ? page.NextPartNumberMarker : undefined;
+  } while (PartNumberMarker);
+  return parts.length === sizes.length ? parts : undefined;
+}
+
+async function abort(to: string, UploadId: string): Promise<void> {
+  await onS3("write", to, async (s3, address) => {
+    try {
+      await s3.abortMultipartUpload({ ...address, UploadId });
+    } catch (error) {
+      if (nameOf(error) !== "NoSuchUpload") throw error;
+    }
+  });
+}
