@@ -26,6 +26,6 @@ export { jsonWriter } from "./io/formats/json/json-writer.js";
 export { jsonlReader } from "./io/formats/json/jsonl-reader.js";
 export { jsonlWriter } from "./io/formats/json/jsonl-writer.js";
 export { csvWriter } from "./io/formats/csv/csv-writer.js";
-export { decimal, timestamp } from "./io/schema/exact-types.js";
+export { decimal, timestamp } from "./io/schema/cell-types.js";
 export { xlsxReader } from "./io/formats/xlsx/xlsx-reader.js";
 export { xmlReader } from "./io/formats/xml/xml-reader.js";

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import * as mini from "zod/mini";
-import { decimal, timestamp } from "../../src/io/schema/exact-types.js";
+import { decimal, timestamp } from "../../src/io/schema/cell-types.js";
 import { TypedCell } from "../../src/io/schema/cell.js";
 import { readRows } from "./harness.js";
 

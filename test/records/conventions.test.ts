@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { decimal, timestamp } from "../../src/io/schema/exact-types.js";
+import { decimal, timestamp } from "../../src/io/schema/cell-types.js";
 import { conventionsOf, planRecords, rowConverter } from "../../src/io/schema/record-plan.js";
 import { zoneNamed } from "../../src/io/schema/time-zone.js";
 import { readRows } from "./harness.js";

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { TypedCell } from "../../src/io/schema/cell.js";
-import { decimal } from "../../src/io/schema/exact-types.js";
+import { decimal } from "../../src/io/schema/cell-types.js";
 import { readKeyed } from "./harness.js";
 
 const exact = (text) => new TypedCell("number", text);

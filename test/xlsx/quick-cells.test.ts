@@ -4,7 +4,7 @@ import { z } from "zod";
 import { decimal, timestamp } from "../../src/index.js";
 import { TypedCell } from "../../src/io/schema/cell.js";
 import { cellRuleOf } from "../../src/io/schema/cell-rule.js";
-import { cellReader, quickTyped } from "../../src/io/schema/read-cell.js";
+import { cellReader, quickTyped } from "../../src/io/schema/convert-cell.js";
 
 const digits = (maxLength) => fc.string({ unit: fc.constantFrom(..."0001259"), minLength: 1, maxLength });
 const optional = (part) => fc.oneof(fc.constant(""), part);

@@ -1,6 +1,6 @@
 import { FatalError } from "../../core/errors.js";
 import type { Logger } from "../../core/ports/logger.js";
-import { quoted } from "../schema/wording.js";
+import { quoted } from "../schema/messages.js";
 import { loadDecoder, standardName } from "./encodings.js";
 import { isOddWord, LATIN_PAGES } from "./latin-pages.js";
 

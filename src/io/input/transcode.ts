@@ -1,6 +1,6 @@
 import { FatalError } from "../../core/errors.js";
 import type { InputFile } from "../../core/model/context.js";
-import { quoted } from "../schema/wording.js";
+import { quoted } from "../schema/messages.js";
 import { isWide, loadDecoder } from "./encodings.js";
 import { LATIN_PAGES } from "./latin-pages.js";
 import { readExactly } from "./read-blocks.js";

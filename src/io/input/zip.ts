@@ -4,7 +4,7 @@ import type { Entry, ZipFile } from "yauzl";
 import { messageOf } from "../../core/errors.js";
 import type { InputFile } from "../../core/model/context.js";
 import { expandsTooFar, MAX_EXPANSION } from "./limits.js";
-import { quoted } from "../schema/wording.js";
+import { quoted } from "../schema/messages.js";
 import { rangeBytesFor } from "./tuning.js";
 import { damaged, passwordProtected, pastLimit, refuseUnlessZip } from "../formats/xlsx/faults.js";
 

@@ -6,14 +6,15 @@ import type { Cell } from "../schema/cell.js";
 import type { RecordOptions } from "../schema/record-options.js";
 import {
   keyedConverter,
+  keyedSourceRow,
   planKeyedRecords,
   planRecords,
   rowConverter,
+  sourceRow,
   type KeyedPlan,
   type RecordPlan,
 } from "../schema/record-plan.js";
 import { readRejectsTable, type RejectsTable, type Restored } from "./rejects-table.js";
-import { keyedSourceRow, sourceRow } from "../schema/source-row.js";
 
 export type RejectsSpec = {
   readonly rejectsFile: { readonly delimiter: string; readonly stagingFolder: string };

@@ -4,7 +4,7 @@ import { csvPreview } from "../formats/csv/csv-preview.js";
 import { parseRecord } from "../schema/parse-json.js";
 import { csvCell } from "../formats/csv/csv-text.js";
 import type { Cell } from "../schema/cell.js";
-import { counted } from "../schema/wording.js";
+import { counted } from "../schema/messages.js";
 import { UNREAD_COLUMN } from "../schema/reject-markers.js";
 import { notesIn, type ReadingNotes } from "./reading-notes.js";
 import { restoredCell, unprotect } from "./reject-cells.js";

@@ -4,7 +4,7 @@ import type { Json } from "../../core/json.js";
 import { cellRuleOf, definitionOf, isOptional, UNTYPED_RULE, type CellRule } from "./cell-rule.js";
 import { placesOf } from "./names.js";
 import type { RecordOptions, RecordSchema } from "./record-options.js";
-import { quoted, quotedList } from "./wording.js";
+import { quoted, quotedList } from "./messages.js";
 
 /** A key of the record, and the column that fills it. */
 export interface Field {

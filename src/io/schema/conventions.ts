@@ -3,7 +3,7 @@ import type { Zone } from "./instants.js";
 import { FIRST_TWO_DIGIT_YEAR } from "./local-dates.js";
 import type { DateOrder, DecimalSeparator, RecordOptions } from "./record-options.js";
 import { zoneNamed } from "./time-zone.js";
-import { quoted, quotedList } from "./wording.js";
+import { quoted, quotedList } from "./messages.js";
 
 /** How one column writes its numbers and dates. Frozen in the plan. */
 export type Convention = {

@@ -1,8 +1,7 @@
 import { fieldKeysOf } from "./bind-columns.js";
 import { cellText, type Cell } from "./cell.js";
-import { looseName } from "./names.js";
+import { aliasesOf, looseName } from "./names.js";
 import type { RecordOptions } from "./record-options.js";
-import { schemaFit } from "./schema-fit.js";
 
 /** How many rows `findHeader` wants, if the input has them, on top of any `titleRows`. */
 export const HEADER_SEARCH_ROWS = 50;
@@ -57,4 +56,15 @@ function belowTitles(rows: readonly Row[]): Row {
   const header = rows.find((row) => !isTitle(row));
   const isNames = header && /\p{L}/u.test(header.filled[0]!) && header.filled.length >= Math.max(2, width - 1);
   return isNames ? header : rows[0]!;
+}
+
+/** How many of the schema's fields these names would fill. */
+export type Fit = (names: readonly string[]) => number;
+
+export function schemaFit({ schema, aliases }: RecordOptions): Fit {
+  const fields = fieldKeysOf(schema).map((key) => [key, ...aliasesOf(key, aliases)].map(looseName));
+  return (names) => {
+    const present = new Set(names.map(looseName));
+    return fields.filter((field) => field.some((name) => present.has(name))).length;
+  };
 }

@@ -1,7 +1,7 @@
 import { BadRecordError } from "../../core/errors.js";
 import { MAX_COLUMNS, MAX_NESTING } from "../input/limits.js";
 import { TypedCell, type Cell, type KeyedCells } from "./cell.js";
-import { quoted } from "./wording.js";
+import { quoted } from "./messages.js";
 
 /**
  * Finds every number that may not print back as it was written: over 15 digits, a fraction that ends in 0, an
@@ -77,6 +77,6 @@ function restoreDigits(container: Container, spelled: Container): void {
 }
 
 /** The parser's complaint, without the stretch of the input that it may quote. */
-export function syntaxFault({ message }: SyntaxError): string {
+export function syntaxErrorText({ message }: SyntaxError): string {
   return message.replace(/, (?:\.\.\.)?".*is not valid JSON$| \(line \d+ column \d+\)$/s, "").replace(/\p{Cc}/gu, "?");
 }

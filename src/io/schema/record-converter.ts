@@ -12,10 +12,9 @@ import {
 import type { Binding, Field } from "./bind-columns.js";
 import { cellText, type Cell } from "./cell.js";
 import type { Reading } from "./conventions.js";
-import { cellReader, quickTyped } from "./read-cell.js";
-import { quickParser } from "./read-text.js";
-import { walker, type Walk } from "./walk.js";
-import { quoted } from "./wording.js";
+import { cellReader, quickParser, quickTyped } from "./convert-cell.js";
+import { walker, type Walk } from "./convert-value.js";
+import { quoted } from "./messages.js";
 
 /** Makes a record from a row's cells, which it does not keep. Throws a `BadRecordError` for a row that does not fit. */
 export type RecordConverter<Item> = (cells: readonly Cell[]) => Item;

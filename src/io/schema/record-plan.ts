@@ -2,19 +2,20 @@
 import type { z } from "zod";
 import { FatalError } from "../../core/errors.js";
 import type { Json } from "../../core/json.js";
+import type { SourceCell, SourceRow } from "../../core/model/reader.js";
 import { didYouMean } from "../../core/nearest.js";
-import { refuseRejectsHeader } from "./reject-markers.js";
 import { bindColumns, fieldKeysOf, requireKeys, type Header } from "./bind-columns.js";
-import { cellText, isKeyed, type Cell } from "./cell.js";
 import { cellRuleOf, UNTYPED_RULE, type CellRule } from "./cell-rule.js";
+import { cellText, isKeyed, SHEET_DIGITS, TypedCell, type Cell } from "./cell.js";
 import { readingsOf, type Conventions } from "./conventions.js";
+import { cellReader } from "./convert-cell.js";
+import { walker, type Walk } from "./convert-value.js";
 import { unescapeFormula } from "./formulas.js";
-import { cellReader } from "./read-cell.js";
+import { Survey, type Batches } from "./infer-conventions.js";
+import { quoted } from "./messages.js";
 import { recordChecker, recordConverter, type RecordConverter } from "./record-converter.js";
 import type { RecordOptions } from "./record-options.js";
-import { Survey, type Batches } from "./survey.js";
-import { walker, type Walk } from "./walk.js";
-import { quoted } from "./wording.js";
+import { refuseRejectsHeader } from "./reject-markers.js";
 
 export type RecordPlan = {
   readonly place: string;
@@ -141,4 +142,39 @@ function checkFieldNames(options: RecordOptions): void {
 function hasCatchall(options: RecordOptions): boolean {
   const { container } = recordRule(options);
   return container?.type === "object" && container.catchall !== undefined;
+}
+
+// What a reader puts in a reject, so that the record can be written out and read again.
+
+/** `cells` is undefined for a record that could not be split. */
+export function sourceRow(columns: readonly string[], cells: readonly Cell[] | undefined, plan: RecordPlan): SourceRow {
+  return {
+    columns,
+    cells: cells && Array.from(cells, (cell) => sourceCell(cell ?? undefined)),
+    conventions: conventionsOf(plan),
+  };
+}
+
+/** `record` is undefined if it could not be parsed. */
+export function keyedSourceRow(record: Cell, plan: KeyedPlan): SourceRow {
+  const shared = { keyed: plan.textOnly ? "text" : "typed", conventions: conventionsOf(plan) } as const;
+  if (!isKeyed(record)) return { ...shared, columns: [] };
+  // An empty cell stands for a key that the record lacks.
+  const cells = Object.values(record).map((cell) => (cell === "" ? EMPTY_TEXT : sourceCell(cell)));
+  return { ...shared, columns: Object.keys(record), cells };
+}
+
+const EMPTY_TEXT: SourceCell = { typed: "json", text: '""' };
+
+function sourceCell(cell: Cell): SourceCell {
+  if (cell === undefined || typeof cell === "string") return cell ?? null;
+  if (!(cell instanceof TypedCell) || cell.kind === "number") {
+    return { typed: "json", text: cell === null ? "null" : cellText(cell) };
+  }
+  // The shortest digits of the same number: 19.99 where a sheet stores 19.989999999999998.
+  const shortest =
+    cell.kind === "float" && cell.text.length > SHEET_DIGITS && /[.e]/i.test(cell.text)
+      ? String(Number(cell.text))
+      : cell.text;
+  return { typed: "sheet", text: shortest };
 }

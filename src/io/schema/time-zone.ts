@@ -1,7 +1,7 @@
 import { FatalError } from "../../core/errors.js";
 import { offsetsIn } from "../../core/schedules/zone-offsets.js";
 import { DAY_MS, type Zone } from "./instants.js";
-import { quoted } from "./wording.js";
+import { quoted } from "./messages.js";
 
 const MAX_DAYS_KEPT = 100_000;
 

@@ -3,7 +3,7 @@ import { BadRecordError, FatalError, messageOf } from "../../../core/errors.js";
 import type { Writer } from "../../../core/model/writer.js";
 import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
 import { nameOf, statusOf } from "../../aws-sdk/faults.js";
-import { mapRecords } from "../../schema/map-records.js";
+import { mapRecords } from "../map-records.js";
 import { inParallel } from "../../storage/in-parallel.js";
 import { type Attributes, sizeOf, toAttributes } from "./attributes.js";
 import { checkKeys, keyNames, storedKey } from "./keys.js";

@@ -3,7 +3,7 @@ import { BadRecordError, FatalError } from "../../../core/errors.js";
 import type { StepContext } from "../../../core/model/context.js";
 import type { Writer } from "../../../core/model/writer.js";
 import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
-import { mapRecords } from "../../schema/map-records.js";
+import { mapRecords } from "../map-records.js";
 import { checkAddress, type CollectionAddress, onCollection, placeOf } from "./database.js";
 import { codeOf, refusedDocument } from "./faults.js";
 import { keyPaths, valueAt } from "./key-paths.js";

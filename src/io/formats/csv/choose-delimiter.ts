@@ -1,6 +1,5 @@
-import { findHeader } from "../../schema/find-header.js";
-import { schemaFit } from "../../schema/schema-fit.js";
-import { counted } from "../../schema/wording.js";
+import { findHeader, schemaFit } from "../../schema/find-header.js";
+import { counted } from "../../schema/messages.js";
 import type { CsvReaderOptions } from "./csv-options.js";
 import type { Row } from "./record-feed.js";
 

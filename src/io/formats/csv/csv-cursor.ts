@@ -1,9 +1,8 @@
 import { isBadRecord } from "../../../core/errors.js";
 import type { Batch, Cursor, ReadReject, RecordSource } from "../../../core/model/reader.js";
 import { MAX_COLUMNS } from "../../input/limits.js";
-import type { RecordPlan } from "../../schema/record-plan.js";
-import { counted } from "../../schema/wording.js";
-import { sourceRow } from "../../schema/source-row.js";
+import { sourceRow, type RecordPlan } from "../../schema/record-plan.js";
+import { counted } from "../../schema/messages.js";
 import type { Mark } from "../../input/split-ranges.js";
 import type { RecordFeed } from "./record-feed.js";
 import { Tokenizer, type Syntax } from "./tokenizer.js";

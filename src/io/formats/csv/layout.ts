@@ -1,8 +1,7 @@
 import { FatalError } from "../../../core/errors.js";
 import type { InputFile } from "../../../core/model/context.js";
-import { findHeader } from "../../schema/find-header.js";
+import { findHeader, schemaFit } from "../../schema/find-header.js";
 import { planRecords } from "../../schema/record-plan.js";
-import { schemaFit } from "../../schema/schema-fit.js";
 import type { Mark } from "../../input/split-ranges.js";
 import type { Tuning } from "../../input/tuning.js";
 import { commonestWidth, USUAL_DELIMITERS } from "./choose-delimiter.js";

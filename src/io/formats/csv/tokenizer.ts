@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { FatalError } from "../../../core/errors.js";
-import { quoted } from "../../schema/wording.js";
+import { quoted } from "../../schema/messages.js";
 import type { Mark } from "../../input/split-ranges.js";
 import { showBytes, undoubleQuotes } from "./cell-text.js";
 import { PLAIN_RUN, plainRecords } from "./plain-records.js";

@@ -1,5 +1,5 @@
 import { BadRecordError, FatalError } from "../../../core/errors.js";
-import { quoted } from "../../schema/wording.js";
+import { quoted } from "../../schema/messages.js";
 
 /** A width, for a column that follows the one before it, or its first and last characters, counted from 1. */
 export type ColumnPlace = number | readonly [first: number, last: number];

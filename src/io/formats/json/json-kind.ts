@@ -2,8 +2,8 @@ import { FatalError } from "../../../core/errors.js";
 import { isPlainObject } from "../../../core/json.js";
 import type { InputFile } from "../../../core/model/context.js";
 import { MAX_NESTING, MAX_RECORD_BYTES } from "../../input/limits.js";
-import { quoted } from "../../schema/wording.js";
-import { schemaFit } from "../../schema/schema-fit.js";
+import { quoted } from "../../schema/messages.js";
+import { schemaFit } from "../../schema/find-header.js";
 import { textHead } from "../../input/text-input.js";
 import type { JsonReaderOptions } from "./json-reader.js";
 

@@ -14,7 +14,7 @@ import {
 import { findBody, TOP } from "../../input/record-queue.js";
 import { TUNING, type Tuning } from "../../input/tuning.js";
 import { ArrayScanner } from "./array-scanner.js";
-import { parseRecord, syntaxFault } from "../../schema/parse-json.js";
+import { parseRecord, syntaxErrorText } from "../../schema/parse-json.js";
 
 export interface JsonReaderOptions<Item = unknown> extends KeyedOptions<Item> {
   /** The keys that lead to the array, such as `"data.orders"`. @default the top, or the one array of objects */
@@ -68,7 +68,7 @@ function jsonSyntax({ encoding, path }: JsonReaderOptions): KeyedSyntax<{ readon
           if (!(error instanceof SyntaxError)) throw error;
           // Not a reject: after a lost quote or bracket, this text may hold any number of records.
           throw new FatalError(
-            `${location}, line ${line}: the record that starts here is not valid JSON (${syntaxFault(error)}); correct the file`,
+            `${location}, line ${line}: the record that starts here is not valid JSON (${syntaxErrorText(error)}); correct the file`,
           );
         }
       },

@@ -15,7 +15,7 @@ import { LineScanner } from "../../input/line-scanner.js";
 import { TOP } from "../../input/record-queue.js";
 import type { Scanned } from "../../input/scanner.js";
 import { TUNING, type Tuning } from "../../input/tuning.js";
-import { parseRecord, syntaxFault } from "../../schema/parse-json.js";
+import { parseRecord, syntaxErrorText } from "../../schema/parse-json.js";
 
 export type JsonlReaderOptions<Item = unknown> = KeyedOptions<Item>;
 
@@ -62,7 +62,7 @@ function parseLine({ raw }: Scanned): Cell {
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;
     throw new BadRecordError(
-      `the line is not valid JSON (${syntaxFault(error)}); each line must hold one whole object`,
+      `the line is not valid JSON (${syntaxErrorText(error)}); each line must hold one whole object`,
     );
   }
 }

@@ -3,7 +3,7 @@ import type { Logger } from "../../../core/ports/logger.js";
 import { fieldKeysOf } from "../../schema/bind-columns.js";
 import { looseName, placesOf } from "../../schema/names.js";
 import type { RecordOptions } from "../../schema/record-options.js";
-import { quoted, quotedList } from "../../schema/wording.js";
+import { quoted, quotedList } from "../../schema/messages.js";
 import { readHead, type SheetHead } from "./sheet-head.js";
 import type { Sheet, Workbook } from "./workbook.js";
 

@@ -1,7 +1,7 @@
 import { MAX_COLUMNS, MAX_RECORD_BYTES } from "../../input/limits.js";
 import type { Cell } from "../../schema/cell.js";
 import { parseShortDigits } from "../../schema/numbers.js";
-import { quoted } from "../../schema/wording.js";
+import { quoted } from "../../schema/messages.js";
 import { NOT_CALCULATED, type CellDecoder } from "./cell-values.js";
 import { pastLimit } from "./faults.js";
 import { INLINE_VALUE, PLAIN_VALUE, ROW_START, RowPatterns, type CellForm } from "./row-pattern.js";

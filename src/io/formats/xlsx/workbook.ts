@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { FatalError } from "../../../core/errors.js";
 import type { InputFile } from "../../../core/model/context.js";
-import { quoted } from "../../schema/wording.js";
+import { quoted } from "../../schema/messages.js";
 import { CellDecoder } from "./cell-values.js";
 import { damaged, otherFormat } from "./faults.js";
 import { numberStyleOf, type NumberStyle } from "./number-formats.js";

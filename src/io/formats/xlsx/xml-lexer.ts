@@ -1,5 +1,5 @@
 import { MAX_NESTING, MAX_RECORD_BYTES } from "../../input/limits.js";
-import { quoted } from "../../schema/wording.js";
+import { quoted } from "../../schema/messages.js";
 import { damaged, pastLimit } from "./faults.js";
 import { decodeXml, unescapeCell } from "./xml-text.js";
 

@@ -1,4 +1,4 @@
-import { quoted } from "../../schema/wording.js";
+import { quoted } from "../../schema/messages.js";
 import { pastLimit } from "./faults.js";
 import { XmlLexer, type Tag } from "./xml-lexer.js";
 import { asUtf8 } from "./xml-text.js";

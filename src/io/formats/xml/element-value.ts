@@ -1,4 +1,4 @@
-import { putField } from "../../schema/put-field.js";
+import { putField } from "../../schema/cell.js";
 
 export interface XmlElement {
   /** As written, with any prefix. */

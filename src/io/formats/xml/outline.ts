@@ -1,6 +1,6 @@
 import { FatalError } from "../../../core/errors.js";
-import type { Fit } from "../../schema/schema-fit.js";
-import { quoted, quotedList } from "../../schema/wording.js";
+import type { Fit } from "../../schema/find-header.js";
+import { quoted, quotedList } from "../../schema/messages.js";
 import { localName } from "./element-value.js";
 
 const MAX_KINDS = 1_000;

@@ -4,7 +4,7 @@ import type { OptionNames } from "../../../core/option-names.js";
 import type { InputFormat } from "../../input/file-format.js";
 import { checkReaderArguments } from "../../input/reader-arguments.js";
 import type { Cell } from "../../schema/cell.js";
-import { schemaFit } from "../../schema/schema-fit.js";
+import { schemaFit } from "../../schema/find-header.js";
 import { orRejectsFile } from "../../rejects/or-rejects-file.js";
 import {
   KEYED_OPTIONS,

@@ -9,10 +9,10 @@ import { cellRuleOf, UNTYPED_RULE, type CellRule } from "../../../schema/cell-ru
 import { cellText, isKeyed, isList, TypedCell, type Cell } from "../../../schema/cell.js";
 import { placesOf } from "../../../schema/names.js";
 import { parseDecimal } from "../../../schema/numbers.js";
-import { Misfit } from "../../../schema/read-text.js";
+import { Misfit } from "../../../schema/convert-cell.js";
 import { recordChecker } from "../../../schema/record-converter.js";
 import type { RecordSchema } from "../../../schema/record-options.js";
-import { walker } from "../../../schema/walk.js";
+import { walker } from "../../../schema/convert-value.js";
 import type { SqlRow } from "../driver.js";
 
 type Fitted<Item> = Pick<Batch<Item>, "items" | "rejects" | "source">;

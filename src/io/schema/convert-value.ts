@@ -1,14 +1,12 @@
 // Follows a schema through a value, nested or not. Planning and converting take the same walk.
 import type { z } from "zod";
 import { BadRecordError, isBadRecord } from "../../core/errors.js";
-import { cellText, isKeyed, isList, type Cell, type KeyedCells } from "./cell.js";
+import { cellText, isKeyed, isList, putField, type Cell, type KeyedCells } from "./cell.js";
 import { cellRuleOf, type CellRule, type Container } from "./cell-rule.js";
 import { aliasesUnder, placesOf } from "./names.js";
-import { putField } from "./put-field.js";
-import { plainValue } from "./read-cell.js";
-import { Misfit } from "./read-text.js";
+import { Misfit, plainValue } from "./convert-cell.js";
 import type { RecordOptions } from "./record-options.js";
-import { quoted } from "./wording.js";
+import { quoted } from "./messages.js";
 
 type Convert = (cell: Cell) => unknown;
 
