@@ -13,7 +13,7 @@ export const ENTRIES = [
   ...["cdk/app", "cdk/print-manifest", "functions/worker", "functions/control", "functions/api", "src/aws/no-sqlite"],
   // For this repository's scripts, tests and benchmarks.
   ...["src/local/import-file", "src/stores/sqlite-store", "src/io/storage/storage", "src/io/formats/csv/tokenizer"],
-  ...["src/io/input/limits", "src/aws/deployment", "src/aws/connect-stack", "cdk/bundle", "cdk/manifest"],
+  ...["src/io/limits", "src/aws/deployment", "src/aws/connect-stack", "cdk/bundle", "cdk/manifest"],
 ];
 
 /**

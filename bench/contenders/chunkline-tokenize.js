@@ -1,7 +1,7 @@
 // The tokenizer by itself, which the package does not export.
 import { createReadStream } from "node:fs";
 import { Tokenizer } from "../../dist/src/io/formats/csv/tokenizer.js";
-import { MAX_COLUMNS, MAX_RECORD_BYTES } from "../../dist/src/io/input/limits.js";
+import { MAX_COLUMNS, MAX_RECORD_BYTES } from "../../dist/src/io/limits.js";
 import { CellTally } from "../data/cell-tally.js";
 
 const [file] = process.argv.slice(2);

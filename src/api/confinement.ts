@@ -3,7 +3,7 @@ import { lstat, realpath } from "node:fs/promises";
 import { basename, dirname, join, sep } from "node:path";
 import { messageOf, RefusedError } from "../core/errors.js";
 import type { ApiFolders } from "../core/model/config.js";
-import { unlessMissing } from "../io/storage/disk/faults.js";
+import { unlessMissing } from "../io/storage/disk/errors.js";
 import { isOnS3, resolveLocation } from "../io/storage/locations.js";
 
 export type Direction = keyof ApiFolders;

@@ -3,7 +3,7 @@ import { dirname, join, resolve } from "node:path";
 import type { Readable } from "node:stream";
 import { randomId } from "../core/ids.js";
 import type { ApiFolders } from "../core/model/config.js";
-import { codeOf } from "../io/storage/disk/faults.js";
+import { codeOf } from "../io/storage/disk/errors.js";
 import { createStorage } from "../io/storage/storage.js";
 import { foldersOf } from "./confinement.js";
 import type { ApiFiles } from "./uploads.js";

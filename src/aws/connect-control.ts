@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { PlatformError, RefusedError } from "../core/errors.js";
 import type { Operations, StartOptions } from "../core/operations/operations.js";
 import { clientSettings } from "../io/aws-sdk/client-settings.js";
-import { nameOf, reasonOf } from "../io/aws-sdk/faults.js";
+import { nameOf, reasonOf } from "../io/aws-sdk/errors.js";
 import { remoteOperations, type ControlReply } from "../core/operations/remote.js";
 
 /** Lambda sends nothing while a function works, and the control function may take five minutes. */

@@ -1,7 +1,7 @@
 import { messageOf, RefusedError } from "../core/errors.js";
 import { createClient, type Chunkline } from "../core/operations/client.js";
 import { clientSettings } from "../io/aws-sdk/client-settings.js";
-import { setupFault } from "../io/aws-sdk/faults.js";
+import { setupProblem } from "../io/aws-sdk/errors.js";
 import { connectControl } from "./connect-control.js";
 import { OUTPUTS } from "./deployment.js";
 import { uploadInputs } from "./upload-inputs.js";
@@ -32,7 +32,7 @@ export async function findStack(
     .send(new DescribeStacksCommand({ StackName: stack }))
     .catch((cause: unknown) => {
       const advice = "check its name, and your AWS credentials and region (AWS_PROFILE, AWS_REGION)";
-      const reason = setupFault(cause) ?? `${messageOf(cause)}; ${advice}`;
+      const reason = setupProblem(cause) ?? `${messageOf(cause)}; ${advice}`;
       throw new RefusedError("INITIALIZATION_FAILED", `cannot read stack "${stack}": ${reason}`, { cause });
     })
     .finally(() => client.destroy());

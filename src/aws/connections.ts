@@ -2,7 +2,7 @@ import { FatalError, messageOf, TransientError } from "../core/errors.js";
 import { connectionVariable } from "../core/model/config.js";
 import type { ConnectionSettings } from "../core/model/context.js";
 import { clientSettings } from "../io/aws-sdk/client-settings.js";
-import { mayPass } from "../io/aws-sdk/faults.js";
+import { isRetryable } from "../io/aws-sdk/errors.js";
 import { secretVariable } from "./deployment.js";
 import { urlInSecret } from "./secret-url.js";
 
@@ -46,7 +46,7 @@ async function readSecret(name: string): Promise<string> {
     const { SecretString, SecretBinary } = await client.send(new GetSecretValueCommand({ SecretId: secretId }));
     return SecretString ?? new TextDecoder().decode(SecretBinary);
   } catch (cause) {
-    const Failure = mayPass(cause) ? TransientError : FatalError;
+    const Failure = isRetryable(cause) ? TransientError : FatalError;
     throw new Failure(`connection "${name}": cannot read the secret ${secretId}: ${messageOf(cause)}`, { cause });
   } finally {
     client.destroy();

@@ -2,7 +2,7 @@ import type { Scheduler } from "@aws-sdk/client-scheduler";
 import { messageOf, PlatformError, RefusedError } from "../core/errors.js";
 import type { SchedulerPort } from "../core/schedules/scheduler-port.js";
 import { clientSettings } from "../io/aws-sdk/client-settings.js";
-import { nameOf } from "../io/aws-sdk/faults.js";
+import { nameOf } from "../io/aws-sdk/errors.js";
 import { requiredVariable } from "./deployment.js";
 import { firingInput } from "./schedule-events.js";
 import { expressionsOf, type ScheduleExpression } from "./schedule-expressions.js";

@@ -2,7 +2,7 @@ import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from "@aws
 import { messageOf, PlatformError } from "../core/errors.js";
 import type { Driver, DrivenExecution, Liveness } from "../core/ports/driver.js";
 import { clientSettings } from "../io/aws-sdk/client-settings.js";
-import { isTurnedAway, nameOf } from "../io/aws-sdk/faults.js";
+import { isBusy, nameOf } from "../io/aws-sdk/errors.js";
 import { machineSuffix } from "./deployment.js";
 
 /** The state-machine execution that runs an execution. Its name is the id, and `id-2`, `id-3` after handovers. */
@@ -44,7 +44,7 @@ export function stepFunctionsDriver(machinePrefix: string, isDeployed: (job: str
       return { state: "gone", reason: `its state machine ended as ${status}${detail && ` (${detail})`}` };
     } catch (error) {
       // All who wait for a job share this call's low quota. They go on waiting, and a later look tells.
-      if (isTurnedAway(error)) return { state: "alive" };
+      if (isBusy(error)) return { state: "alive" };
       if (nameOf(error) !== "ExecutionDoesNotExist") throw trouble(`look up ${executionArn}`, error);
       // The lookup is eventually consistent, so it may have started after all; starting it again does no harm.
       return isDeployed(job) ? { state: "unstarted" } : { state: "gone", reason: "its job is no longer deployed" };

@@ -3,9 +3,9 @@ import { randomUUID } from "node:crypto";
 import { TransientError } from "../core/errors.js";
 import type { Json } from "../core/json.js";
 import type { Expectation, Key, Store, StoredItem, StoreQuery, StoreWrite } from "../core/ports/store.js";
-import { backOff } from "../io/aws-sdk/back-off.js";
-import { connectDynamoDb, persistently, type Patience } from "../io/aws-sdk/dynamodb-client.js";
-import { cancellationReasons, nameOf, reasonOf } from "../io/aws-sdk/faults.js";
+import { backOff } from "../io/aws-sdk/client-settings.js";
+import { connectDynamoDb, withRetries, type RetrySettings } from "../io/aws-sdk/dynamodb-client.js";
+import { cancellationReasons, nameOf, reasonOf } from "../io/aws-sdk/errors.js";
 import { compareUtf8 } from "../io/storage/locations.js";
 import { checkWrites, type CheckedWrite } from "./store-limits.js";
 
@@ -100,7 +100,7 @@ class DynamoDbStore implements Store {
   private async send<T>(request: (client: DynamoDB, mayHaveLanded: boolean) => Promise<T>): Promise<T> {
     const client = await (this.client ??= connectDynamoDb());
     const deadline = performance.now() + CONTENTION_PATIENCE_MS;
-    const patience: Patience = {
+    const patience: RetrySettings = {
       failedTries: FAILED_TRIES,
       explain: (error) => this.explain(error),
       wait: async (tries, cause) => {
@@ -108,7 +108,7 @@ class DynamoDbStore implements Store {
         await backOff(tries);
       },
     };
-    return persistently(patience, (mayHaveLanded) => request(client, mayHaveLanded));
+    return withRetries(patience, (mayHaveLanded) => request(client, mayHaveLanded));
   }
 
   private get place(): string {

@@ -8,7 +8,7 @@ import { eventBridgeScheduler, SCHEDULER_VARIABLES } from "../../src/aws/schedul
 import { stepFunctionsDriver } from "../../src/aws/step-functions-driver.js";
 import { FatalError, PlatformError, RefusedError, TransientError } from "../../src/core/errors.js";
 import { parseTiming } from "../../src/core/schedules/timing.js";
-import { connectDynamoDb, persistently } from "../../src/io/aws-sdk/dynamodb-client.js";
+import { connectDynamoDb, withRetries } from "../../src/io/aws-sdk/dynamodb-client.js";
 import { faultyProxy } from "../contracts/faulty-proxy.js";
 
 const fault = (__type, status = 400) => ({
@@ -40,7 +40,7 @@ test("a service that takes a request and falls silent is given up on, and asked 
   await faultyProxy(() => {});
   const [client, tries] = [await connectDynamoDb(50), []];
   const patience = { failedTries: 2, wait: async () => {}, explain: (error) => error.name };
-  const asking = persistently(patience, (mayHaveLanded) => (tries.push(mayHaveLanded), client.listTables()));
+  const asking = withRetries(patience, (mayHaveLanded) => (tries.push(mayHaveLanded), client.listTables()));
   await expect(asking).rejects.toMatchObject({ name: "TransientError", message: "TimeoutError" });
   expect(tries).toEqual([false, true]);
 });

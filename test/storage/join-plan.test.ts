@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { JoinPlan, MiB } from "../../src/io/storage/s3/join-plan.js";
+import { JoinPlan, MiB } from "../../src/io/storage/join-plan.js";
 import { cuttingFor } from "../../src/io/storage/s3/join.js";
 
 test("cuts any pieces into parts that S3 accepts, with every byte once and in order", () => {

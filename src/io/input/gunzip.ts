@@ -2,7 +2,7 @@ import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { FatalError, messageOf } from "../../core/errors.js";
 import type { InputFile } from "../../core/model/context.js";
-import { expandsTooFar, MAX_EXPANSION, MAX_GZIP_BYTES } from "./limits.js";
+import { expandsTooFar, MAX_EXPANSION, MAX_GZIP_BYTES } from "../limits.js";
 import { readBlocks, type Blocks } from "./read-blocks.js";
 import type { Tuning } from "./tuning.js";
 

@@ -2,7 +2,7 @@ import { isAscii } from "node:buffer";
 import { FatalError } from "../../core/errors.js";
 import type { InputFile, StepContext } from "../../core/model/context.js";
 import type { PlanContext, PlanUpdate } from "../../core/model/reader.js";
-import { REMOTE_ENCODING_SEARCH_BYTES } from "./limits.js";
+import { REMOTE_ENCODING_SEARCH_BYTES } from "../limits.js";
 import { detectCodePage } from "./code-page.js";
 import { byteOrderMark, checkedEncoding, isWide, loadDecoder, unmarkedWideEncoding, UTF8 } from "./encodings.js";
 import { gunzip, isGzip } from "./gunzip.js";

@@ -1,4 +1,4 @@
-import { MAX_RECORD_BYTES } from "./limits.js";
+import { MAX_RECORD_BYTES } from "../limits.js";
 
 const KIB = 1024;
 const MIB = 1024 * KIB;

@@ -3,10 +3,10 @@ import { createGunzip } from "node:zlib";
 import type { Entry, ZipFile } from "yauzl";
 import { messageOf } from "../../core/errors.js";
 import type { InputFile } from "../../core/model/context.js";
-import { expandsTooFar, MAX_EXPANSION } from "./limits.js";
+import { expandsTooFar, MAX_EXPANSION } from "../limits.js";
 import { quoted } from "../schema/messages.js";
 import { rangeBytesFor } from "./tuning.js";
-import { damaged, passwordProtected, pastLimit, refuseUnlessZip } from "../formats/xlsx/faults.js";
+import { damaged, passwordProtected, pastLimit, refuseUnlessZip } from "../formats/xlsx/errors.js";
 
 const MAX_ENTRIES = 65_536;
 /** Reads start small, since planning wants only the top of a sheet, and grow so that requests to S3 are few. */

@@ -1,5 +1,5 @@
 import { BadRecordError } from "../../core/errors.js";
-import { MAX_COLUMNS, MAX_NESTING } from "../input/limits.js";
+import { MAX_COLUMNS, MAX_NESTING } from "../limits.js";
 import { TypedCell, type Cell, type KeyedCells } from "./cell.js";
 import { quoted } from "./messages.js";
 

@@ -29,7 +29,7 @@ export function resolveLocation(base: string, location: string): string {
   return s3Location(Bucket, posix.join("/", Key, location).slice(1));
 }
 
-/** A key that S3 has encoded as a form does, with `+` for a space. Text with a stray percent sign was never encoded. */
+/** A key that S3 has encoded as a form does, with `+` for a space. Text with a lone percent sign was never encoded. */
 export function formDecoded(key: string): string {
   try {
     return decodeURIComponent(key.replaceAll("+", " "));

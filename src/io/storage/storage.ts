@@ -2,7 +2,7 @@ import { resolve as resolvePath } from "node:path";
 import { FatalError } from "../../core/errors.js";
 import type { Storage } from "../../core/ports/storage.js";
 import { diskVolume } from "./disk/disk-storage.js";
-import { JoinPlan, type Piece } from "./s3/join-plan.js";
+import { JoinPlan, type Piece } from "./join-plan.js";
 import { isOnS3, resolveLocation } from "./locations.js";
 import { s3Volume } from "./s3/s3-storage.js";
 import type { Volume } from "./volume.js";

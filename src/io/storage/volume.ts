@@ -1,8 +1,6 @@
 import type { Resumption, Storage } from "../../core/ports/storage.js";
-import type { JoinPlan } from "./s3/join-plan.js";
+import type { JoinPlan } from "./join-plan.js";
 import type { ReadRange } from "./source-file.js";
-
-export { changedError, type SourceFile } from "./source-file.js";
 
 /** Disk or S3. Locations are absolute. */
 export interface Volume extends Pick<

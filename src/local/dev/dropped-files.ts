@@ -4,7 +4,7 @@ import { readdir } from "node:fs/promises";
 import { resolve } from "node:path";
 import { awaitsKey } from "../../core/launch/start-drop.js";
 import type { FileDropTrigger } from "../../core/model/triggers.js";
-import { unlessMissing } from "../../io/storage/disk/faults.js";
+import { unlessMissing } from "../../io/storage/disk/errors.js";
 import type { LocalPlace } from "../local-services.js";
 
 /** Hidden files, and what editors, browsers, copying tools and desktops leave beside a file. */

@@ -8,7 +8,7 @@ import { guardLocal } from "../../api/guard.js";
 import { notFound } from "../../api/problems.js";
 import { consoleRoutes } from "../../console/routes.js";
 import { messageOf, RefusedError } from "../../core/errors.js";
-import { codeOf } from "../../io/storage/disk/faults.js";
+import { codeOf } from "../../io/storage/disk/errors.js";
 
 export interface Address {
   readonly host: string;

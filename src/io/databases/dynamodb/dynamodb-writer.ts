@@ -2,7 +2,7 @@ import type { WriteRequest } from "@aws-sdk/client-dynamodb";
 import { BadRecordError, FatalError, messageOf } from "../../../core/errors.js";
 import type { Writer } from "../../../core/model/writer.js";
 import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
-import { nameOf, statusOf } from "../../aws-sdk/faults.js";
+import { nameOf, statusOf } from "../../aws-sdk/errors.js";
 import { mapRecords } from "../map-records.js";
 import { inParallel } from "../../storage/in-parallel.js";
 import { type Attributes, sizeOf, toAttributes } from "./attributes.js";

@@ -1,9 +1,9 @@
 import type { DynamoDB, TableDescription } from "@aws-sdk/client-dynamodb";
 import { FatalError, messageOf, TransientError } from "../../../core/errors.js";
 import type { Resource, StepContext } from "../../../core/model/context.js";
-import { backOff } from "../../aws-sdk/back-off.js";
-import { connectDynamoDb, persistently, type Patience } from "../../aws-sdk/dynamodb-client.js";
-import { nameOf, reasonOf } from "../../aws-sdk/faults.js";
+import { backOff } from "../../aws-sdk/client-settings.js";
+import { connectDynamoDb, withRetries, type RetrySettings } from "../../aws-sdk/dynamodb-client.js";
+import { nameOf, reasonOf } from "../../aws-sdk/errors.js";
 import { tableVariable } from "./table-variable.js";
 
 /** Throttling is waited out for as long as anything gets through this often. */
@@ -55,14 +55,14 @@ export function placeOf(table: string): string {
 }
 
 /** The requests of one read or write. They share their patience: while any gets through, the table is healthy. */
-export class Requests implements Patience {
+export class Requests implements RetrySettings {
   readonly failedTries = 3;
   private lastProgress = performance.now();
 
   constructor(private readonly table: string) {}
 
   send<T>(request: () => Promise<T>): Promise<T> {
-    return persistently(this, request);
+    return withRetries(this, request);
   }
 
   progressed(): void {

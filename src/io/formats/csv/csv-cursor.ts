@@ -1,6 +1,6 @@
 import { isBadRecord } from "../../../core/errors.js";
 import type { Batch, Cursor, ReadReject, RecordSource } from "../../../core/model/reader.js";
-import { MAX_COLUMNS } from "../../input/limits.js";
+import { MAX_COLUMNS } from "../../limits.js";
 import { sourceRow, type RecordPlan } from "../../schema/record-plan.js";
 import { counted } from "../../schema/messages.js";
 import type { Mark } from "../../input/split-ranges.js";

@@ -1,5 +1,5 @@
 import type { InputFile } from "../../../core/model/context.js";
-import { MAX_COLUMNS } from "../../input/limits.js";
+import { MAX_COLUMNS } from "../../limits.js";
 import { moreBlocks, readBlocks, type Blocks } from "../../input/read-blocks.js";
 import type { Mark } from "../../input/split-ranges.js";
 import type { Tuning } from "../../input/tuning.js";

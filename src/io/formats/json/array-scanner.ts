@@ -1,5 +1,5 @@
 import { FatalError } from "../../../core/errors.js";
-import { MAX_NESTING } from "../../input/limits.js";
+import { MAX_NESTING } from "../../limits.js";
 import { quoted, quotedList } from "../../schema/messages.js";
 import { ByteWindow, countLineEnds, tooLong } from "../../input/scanner.js";
 import type { Place, Scanned, Scanner, Source } from "../../input/scanner.js";

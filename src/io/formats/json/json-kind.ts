@@ -1,7 +1,7 @@
 import { FatalError } from "../../../core/errors.js";
 import { isPlainObject } from "../../../core/json.js";
 import type { InputFile } from "../../../core/model/context.js";
-import { MAX_NESTING, MAX_RECORD_BYTES } from "../../input/limits.js";
+import { MAX_NESTING, MAX_RECORD_BYTES } from "../../limits.js";
 import { quoted } from "../../schema/messages.js";
 import { schemaFit } from "../../schema/find-header.js";
 import { textHead } from "../../input/text-input.js";

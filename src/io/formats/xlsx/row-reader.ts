@@ -1,9 +1,9 @@
-import { MAX_COLUMNS, MAX_RECORD_BYTES } from "../../input/limits.js";
+import { MAX_COLUMNS, MAX_RECORD_BYTES } from "../../limits.js";
 import type { Cell } from "../../schema/cell.js";
 import { parseShortDigits } from "../../schema/numbers.js";
 import { quoted } from "../../schema/messages.js";
 import { NOT_CALCULATED, type CellDecoder } from "./cell-values.js";
-import { pastLimit } from "./faults.js";
+import { pastLimit } from "./errors.js";
 import { INLINE_VALUE, PLAIN_VALUE, ROW_START, RowPatterns, type CellForm } from "./row-pattern.js";
 import { tooLong, type Tag, type XmlLexer } from "./xml-lexer.js";
 import { unescapeCell } from "./xml-text.js";

@@ -3,7 +3,7 @@ import { FatalError } from "../../../core/errors.js";
 import type { InputFile } from "../../../core/model/context.js";
 import { quoted } from "../../schema/messages.js";
 import { CellDecoder } from "./cell-values.js";
-import { damaged, otherFormat } from "./faults.js";
+import { damaged, otherFormat } from "./errors.js";
 import { numberStyleOf, type NumberStyle } from "./number-formats.js";
 import { SharedStrings } from "./shared-strings.js";
 import { SheetScanner, type SheetMark } from "./sheet-scanner.js";

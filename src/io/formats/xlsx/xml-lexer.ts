@@ -1,6 +1,6 @@
-import { MAX_NESTING, MAX_RECORD_BYTES } from "../../input/limits.js";
+import { MAX_NESTING, MAX_RECORD_BYTES } from "../../limits.js";
 import { quoted } from "../../schema/messages.js";
-import { damaged, pastLimit } from "./faults.js";
+import { damaged, pastLimit } from "./errors.js";
 import { decodeXml, unescapeCell } from "./xml-text.js";
 
 const SPACE = "[ \\t\\r\\n]";

@@ -1,5 +1,5 @@
 import { quoted } from "../../schema/messages.js";
-import { pastLimit } from "./faults.js";
+import { pastLimit } from "./errors.js";
 import { XmlLexer, type Tag } from "./xml-lexer.js";
 import { asUtf8 } from "./xml-text.js";
 import type { Zip } from "../../input/zip.js";

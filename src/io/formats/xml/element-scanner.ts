@@ -1,6 +1,6 @@
 import { SaxesParser, type SaxesTagPlain } from "saxes";
 import { FatalError } from "../../../core/errors.js";
-import { MAX_NESTING } from "../../input/limits.js";
+import { MAX_NESTING } from "../../limits.js";
 import { countLineEnds, tooLong, type Place, type Scanned, type Scanner, type Source } from "../../input/scanner.js";
 import { fieldsOf, type XmlElement } from "./element-value.js";
 import { isRecordPath, Outline } from "./outline.js";

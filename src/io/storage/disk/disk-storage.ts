@@ -2,13 +2,12 @@ import { randomUUID } from "node:crypto";
 import { readdir, readFile, rm, stat, unlink } from "node:fs/promises";
 import { join, sep } from "node:path";
 import type { FileInfo, ListedFile } from "../../../core/ports/storage.js";
-import { diskChecksum } from "./checksum.js";
-import { despiteRivals, Draft, isDraftFolder } from "./draft.js";
-import { onDisk, unlessMissing } from "./faults.js";
-import { joinOnDisk } from "./join.js";
-import { readInto, versionOf } from "./read.js";
 import { compareUtf8 } from "../locations.js";
 import type { Volume } from "../volume.js";
+import { onDisk, unlessMissing } from "./errors.js";
+import { joinOnDisk } from "./join.js";
+import { diskChecksum, readInto, versionOf } from "./read.js";
+import { isTempFolder, retryOnConflict, TempFile } from "./temp-file.js";
 
 export function diskVolume(cacheFolder: string | undefined): Volume {
   return {
@@ -32,15 +31,15 @@ async function statFile(location: string): Promise<FileInfo | undefined> {
 }
 
 function putFile(path: string, content: Uint8Array): Promise<void> {
-  return despiteRivals(async () => {
-    const draft = await Draft.create(path, randomUUID());
+  return retryOnConflict(async () => {
+    const temp = await TempFile.create(path, randomUUID());
     try {
-      await draft.write(content, 0);
-      await draft.sync();
-      await draft.publish();
+      await temp.write(content, 0);
+      await temp.sync();
+      await temp.publish();
     } catch (error) {
-      await draft.close();
-      await draft.discard();
+      await temp.close();
+      await temp.discard();
       throw error;
     }
   });
@@ -56,7 +55,7 @@ async function* listFiles(folder: string, after = "", depth = Infinity): AsyncGe
   const entries = await onDisk("list", folder, () => unlessMissing(readdir(folder, { withFileTypes: true })));
   // With its separator, a folder sorts where the files in it do.
   const paths = (entries ?? [])
-    .filter((entry) => !isDraftFolder(entry.name))
+    .filter((entry) => !isTempFolder(entry.name))
     .map((entry) => join(folder, entry.name) + (entry.isDirectory() ? sep : ""))
     .filter((path) => compareUtf8(path, after) > 0 || (path.endsWith(sep) && after.startsWith(path)))
     .sort(compareUtf8);

@@ -1,8 +1,9 @@
 // Reaching a bucket, in whichever region it is, and reading S3's errors.
+import { createHash } from "node:crypto";
 import type { S3 } from "@aws-sdk/client-s3";
 import { FatalError, isFatal, isTransient, messageOf, TransientError } from "../../../core/errors.js";
 import { clientSettings } from "../../aws-sdk/client-settings.js";
-import { mayPass, nameOf, setupFault, statusOf } from "../../aws-sdk/faults.js";
+import { isRetryable, nameOf, setupProblem, statusOf } from "../../aws-sdk/errors.js";
 import { s3Address } from "../locations.js";
 
 export const SILENCE_MS = 60_000;
@@ -40,8 +41,8 @@ export async function onS3<T>(action: string, location: string, work: Work<T>): 
     return await inBucketsRegion(location, work);
   } catch (cause) {
     if (isFatal(cause) || isTransient(cause)) throw cause;
-    const Fault = mayPass(cause) ? TransientError : FatalError;
-    throw new Fault(`cannot ${action} ${location}: ${setupFault(cause) ?? explain(cause)}`, { cause });
+    const ErrorClass = isRetryable(cause) ? TransientError : FatalError;
+    throw new ErrorClass(`cannot ${action} ${location}: ${setupProblem(cause) ?? explain(cause)}`, { cause });
   }
 }
 
@@ -82,5 +83,24 @@ export async function unlessGone<T>(request: Promise<T>): Promise<T | undefined>
     const isAboutObject = !["NoSuchBucket", "NoSuchUpload"].includes(nameOf(error));
     if (isAboutObject && [404, 412, 416].includes(statusOf(error) ?? 0)) return undefined;
     throw error;
+  }
+}
+
+export async function putObject(location: string, Body: Uint8Array, Metadata: Record<string, string>): Promise<void> {
+  await onS3("write", location, (s3, address) =>
+    sendBody(Body, (body) => s3.putObject({ ...address, ...body, Metadata })),
+  );
+}
+
+/** A bucket with Object Lock retention takes a body only with its digest. Other buckets are spared the hashing. */
+export async function sendBody(
+  Body: Uint8Array,
+  send: (body: { Body: Uint8Array; ContentMD5?: string }) => Promise<unknown>,
+): Promise<void> {
+  try {
+    await send({ Body });
+  } catch (error) {
+    if (nameOf(error) !== "InvalidRequest" || !messageOf(error).includes("Content-MD5")) throw error;
+    await send({ Body, ContentMD5: createHash("md5").update(Body).digest("base64") });
   }
 }

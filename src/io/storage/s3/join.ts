@@ -1,14 +1,13 @@
-import type { CompletedPart } from "@aws-sdk/client-s3";
 import { randomUUID } from "node:crypto";
+import type { CompletedPart } from "@aws-sdk/client-s3";
 import { causeChain, FatalError, TransientError } from "../../../core/errors.js";
 import type { Resumption } from "../../../core/ports/storage.js";
-import { nameOf } from "../../aws-sdk/faults.js";
-import { MiB, PART_BYTES, type Cutting, type JoinPlan, type Part, type Piece } from "./join-plan.js";
+import { nameOf } from "../../aws-sdk/errors.js";
+import { MiB, PART_BYTES, type Cutting, type JoinPlan, type Part, type Piece } from "../join-plan.js";
 import { isOnS3, s3Address } from "../locations.js";
-import { onS3, unlessGone } from "./client.js";
-import { putObject, sendBody } from "./put.js";
-import { headObject, headPinned, pinTo } from "./versions.js";
 import { changedError, type SourceFile } from "../source-file.js";
+import { onS3, putObject, sendBody, unlessGone } from "./client.js";
+import { headObject, headPinned, pinTo } from "./versions.js";
 
 const MAX_PARTS = 10_000;
 const MAX_PART_BYTES = 5 * 1024 * MiB;

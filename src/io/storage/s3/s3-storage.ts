@@ -1,16 +1,15 @@
-import type { GetObjectCommandInput, GetObjectOutput } from "@aws-sdk/client-s3";
 import type { Readable } from "node:stream";
+import type { GetObjectCommandInput, GetObjectOutput } from "@aws-sdk/client-s3";
 import { messageOf, TransientError } from "../../../core/errors.js";
 import type { FileInfo } from "../../../core/ports/storage.js";
-import { backOff } from "../../aws-sdk/back-off.js";
-import { onS3, SILENCE_MS, unlessGone } from "./client.js";
-import { deleteFolder, deleteObject, list } from "./folders.js";
-import { joinOnS3 } from "./join.js";
-import { putObject } from "./put.js";
-import { headObject, headPinned, isVersion, pinTo, versionOf } from "./versions.js";
-import { writerMark } from "./writer-mark.js";
+import { backOff } from "../../aws-sdk/client-settings.js";
 import { changedError, type SourceFile } from "../source-file.js";
 import type { Volume } from "../volume.js";
+import { onS3, putObject, SILENCE_MS, unlessGone } from "./client.js";
+import { deleteFolder, deleteObject, list } from "./folders.js";
+import { joinOnS3 } from "./join.js";
+import { headObject, headPinned, isVersion, pinTo, versionOf } from "./versions.js";
+import { writerMark } from "./writer-mark.js";
 
 const BODY_TRIES = 4;
 const ALGORITHMS = [

@@ -1,7 +1,7 @@
 // Holding requests to one version of an object.
 import type { HeadObjectOutput } from "@aws-sdk/client-s3";
-import { onS3, unlessGone } from "./client.js";
 import { changedError, type SourceFile } from "../source-file.js";
+import { onS3, unlessGone } from "./client.js";
 
 /** An object in a bucket with no versioning has no version id, or the id "null", which the next write takes over. */
 export function versionOf({ VersionId, ETag = "" }: { VersionId?: string; ETag?: string }): string {

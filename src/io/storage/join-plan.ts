@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
-import { inParallel } from "../in-parallel.js";
-import { changedError, type ReadRange, type SourceFile } from "../source-file.js";
+import { inParallel } from "./in-parallel.js";
+import { changedError, type ReadRange, type SourceFile } from "./source-file.js";
 
 export const MiB = 1024 * 1024;
 export const PART_BYTES = 8 * MiB;

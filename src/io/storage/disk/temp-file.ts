@@ -2,44 +2,44 @@ import { createHash } from "node:crypto";
 import { mkdir, open, readdir, rename, rm, rmdir, stat, type FileHandle } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { FatalError } from "../../../core/errors.js";
-import { codeOf, unlessMissing } from "./faults.js";
+import { codeOf, unlessMissing } from "./errors.js";
 
-const DRAFTS_SUFFIX = ".chunkline-drafts";
+const TEMP_FOLDER_SUFFIX = ".chunkline-drafts";
 const TRIES = 100;
 
-export function isDraftFolder(name: string): boolean {
-  return name.endsWith(DRAFTS_SUFFIX);
+export function isTempFolder(name: string): boolean {
+  return name.endsWith(TEMP_FOLDER_SUFFIX);
 }
 
 /**
- * A file that is being written, and will be renamed to its target. A target's drafts have a hidden folder beside it.
+ * A file that is being written, and will be renamed to its target. It lies in a hidden folder beside the target.
  * Whoever publishes removes that folder, and so what killed writers left, without searching the target's neighbours.
  */
-export class Draft {
+export class TempFile {
   private constructor(
     private readonly target: string,
     private readonly path: string,
     private readonly handle: FileHandle,
   ) {}
 
-  static async create(target: string, id: string): Promise<Draft> {
+  static async create(target: string, id: string): Promise<TempFile> {
     const former = await unlessMissing(stat(target));
     if (former && !former.isFile()) {
       throw new FatalError(
         `cannot write ${target}: it is a ${former.isDirectory() ? "folder" : "device"}; name a file`,
       );
     }
-    const path = draftPath(target, id);
+    const path = tempPath(target, id);
     await makeFolder(dirname(target));
     await mkdir(dirname(path), { recursive: true });
     // A private file stays private when it is replaced.
-    return new Draft(target, path, await open(path, "wx", former ? (former.mode & 0o777) | 0o600 : 0o666));
+    return new TempFile(target, path, await open(path, "wx", former ? (former.mode & 0o777) | 0o600 : 0o666));
   }
 
-  static async reopen(target: string, id: string): Promise<Draft | undefined> {
-    const path = draftPath(target, id);
+  static async reopen(target: string, id: string): Promise<TempFile | undefined> {
+    const path = tempPath(target, id);
     const handle = await unlessMissing(open(path, "r+"));
-    return handle && new Draft(target, path, handle);
+    return handle && new TempFile(target, path, handle);
   }
 
   async write(content: Uint8Array, position: number): Promise<void> {
@@ -74,8 +74,8 @@ export class Draft {
   }
 }
 
-/** Writes again if the draft was swept away, which happens when a rival publishes the same target first. */
-export async function despiteRivals<T>(write: () => Promise<T>): Promise<T> {
+/** Writes again if the temporary file was removed, which happens when another writer publishes the same target first. */
+export async function retryOnConflict<T>(write: () => Promise<T>): Promise<T> {
   for (let tries = 1; ; tries++) {
     try {
       return await write();
@@ -85,10 +85,10 @@ export async function despiteRivals<T>(write: () => Promise<T>): Promise<T> {
   }
 }
 
-function draftPath(target: string, id: string): string {
+function tempPath(target: string, id: string): string {
   // Hashed, since the target's name may already be as long as a name can be.
   const name = createHash("sha256").update(basename(target)).digest("hex").slice(0, 16);
-  return join(dirname(target), `.${name}${DRAFTS_SUFFIX}`, id);
+  return join(dirname(target), `.${name}${TEMP_FOLDER_SUFFIX}`, id);
 }
 
 async function removeIfEmpty(folder: string): Promise<boolean> {

@@ -1,6 +1,6 @@
 import { FatalError, TransientError } from "../../../core/errors.js";
 
-const PASSING = new Set(["EAGAIN", "EBUSY", "EINTR", "EMFILE", "ENFILE", "ESTALE", "ETIMEDOUT"]);
+const TRANSIENT = new Set(["EAGAIN", "EBUSY", "EINTR", "EMFILE", "ENFILE", "ESTALE", "ETIMEDOUT"]);
 
 const NOT_A_FOLDER = "a part of the path is a file, not a folder; choose another location";
 const ADVICE: Record<string, string> = {
@@ -35,7 +35,7 @@ export async function onDisk<T>(action: string, path: string, work: () => Promis
   } catch (cause) {
     const code = codeOf(cause);
     if (code === "") throw cause;
-    const Fault = PASSING.has(code) ? TransientError : FatalError;
-    throw new Fault(`cannot ${action} ${path}: ${ADVICE[code] ?? (cause as Error).message}`, { cause });
+    const ErrorClass = TRANSIENT.has(code) ? TransientError : FatalError;
+    throw new ErrorClass(`cannot ${action} ${path}: ${ADVICE[code] ?? (cause as Error).message}`, { cause });
   }
 }
