@@ -7,6 +7,7 @@ import ts from "typescript";
 const LARGE_PACKAGES = /[\\/]node_modules[\\/](aws-cdk-lib|@aws-sdk)[\\/]/;
 
 function holdsAny(node) {
+  if (ts.isTypeAliasDeclaration(node) && node.name.text === "UninferredItem") return false;
   return node.kind === ts.SyntaxKind.AnyKeyword || ts.forEachChild(node, holdsAny);
 }
 
@@ -52,7 +53,7 @@ function emit(root, isUnread = () => false) {
 
 export function declarations(root) {
   const quick = emit(root, (path) => LARGE_PACKAGES.test(path));
-  // The source has no `any`, so one here stands for a type that was not read.
+  // The source has no other `any`, so one here stands for a type that was not read.
   const lacking = [...quick].find(([path, text]) => holdsAny(ts.createSourceFile(path, text, ts.ScriptTarget.Latest)));
   if (!lacking) return quick;
   console.error(`Reading AWS's types for ${lacking[0]}. Annotate that module's exports, and the build is quicker.`);

@@ -1,2 +1,2 @@
-export { dynamoDbReader } from "./io/databases/dynamodb/dynamodb-reader.js";
-export { dynamoDbWriter } from "./io/databases/dynamodb/dynamodb-writer.js";
+export { dynamoDbReader, type DynamoDbReaderOptions } from "./io/databases/dynamodb/dynamodb-reader.js";
+export { dynamoDbWriter, type DynamoDbWriterOptions } from "./io/databases/dynamodb/dynamodb-writer.js";

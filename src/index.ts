@@ -1,31 +1,84 @@
-export { connect } from "./connect.js";
-export { BadRecordError, ExitError, FatalError, RefusedError, TransientError } from "./core/errors.js";
+export { connect, type ConnectOptions } from "./connect.js";
+export { SkipLimitError } from "./core/engine/chunk/chunk.js";
+export {
+  BadRecordError,
+  ExitError,
+  FatalError,
+  InputChangedError,
+  RefusedError,
+  TransientError,
+  type BadRecordOptions,
+  type RefusalStatus,
+} from "./core/errors.js";
+export type { Json } from "./core/json.js";
 export { defineConfig, type ApiFolders, type Config } from "./core/model/config.js";
-export type { ChunkContext, JobContext, Resource, StepContext } from "./core/model/context.js";
+export {
+  contextTypes,
+  type ChunkContext,
+  type ConnectionSettings,
+  type ContextTypes,
+  type ContextValues,
+  type InputFile,
+  type JobContext,
+  type Resource,
+  type StepContext,
+} from "./core/model/context.js";
 export { defineJob, type Flow, type FlowFragment, type JobDefinition } from "./core/model/flow.js";
-export type { JobListener, StepListener } from "./core/model/listeners.js";
+export type { JobListener, JobResult, RetryEvent, StepListener, StepResult } from "./core/model/listeners.js";
 export { inputFile, nonIdentifying, outputFile } from "./core/model/params.js";
-export { idRanges, keyGroups } from "./core/model/partitions.js";
-export { chain, validate } from "./core/model/processors.js";
-export type { Batch, Cursor, PlanContext, PlanUpdate, Reader } from "./core/model/reader.js";
-export type { Processor, Task } from "./core/model/step.js";
+export { idRanges, keyGroups, type GroupOptions, type IdRange, type RangeOptions } from "./core/model/partitions.js";
+export type { RetryOptions, SkipOptions } from "./core/model/policies.js";
+export { chain, validate, type ValidateOptions } from "./core/model/processors.js";
+export type {
+  Batch,
+  Cursor,
+  Part,
+  PlanContext,
+  PlanUpdate,
+  Reader,
+  ReadReject,
+  RecordSource,
+} from "./core/model/reader.js";
+export type { SourceCell, SourceRow } from "./core/model/source-row.js";
+export type { Decider, Processor, Task, TaskResult, WriterRoutes, Writers } from "./core/model/step.js";
 export { end, fail, stop } from "./core/model/transitions.js";
-export { fileDrop, onEveryStart, onFirstStart, schedule, type Trigger } from "./core/model/triggers.js";
-export type { CompleteContext, Ledger, LedgerEntry, WriteContext, Writer } from "./core/model/writer.js";
+export {
+  fileDrop,
+  onEveryStart,
+  onFirstStart,
+  schedule,
+  type FileDropOptions,
+  type ScheduleOptions,
+  type Trigger,
+} from "./core/model/triggers.js";
+export type {
+  CompleteContext,
+  Ledger,
+  LedgerEntry,
+  StagedPartition,
+  WriteContext,
+  Writer,
+  WriteResult,
+} from "./core/model/writer.js";
 export type { Chunkline } from "./core/operations/client.js";
-export type { ExecutionReport, Reject, StepReport } from "./core/operations/reports.js";
+export type { Counts, ExecutionReport, Failure, Reject, StepReport } from "./core/operations/reports.js";
+export type { Logger } from "./core/ports/logger.js";
+export type { FileInfo, JoinPiece, ListedFile, Resumption, Storage } from "./core/ports/storage.js";
 export type { ScheduleReport } from "./core/schedules/operations.js";
+export { fileReader, type FileReaderOptions } from "./io/file-reader.js";
+export type { CsvReaderOptions } from "./io/formats/csv/csv-options.js";
 export { csvReader } from "./io/formats/csv/csv-reader.js";
-export { fileReader } from "./io/file-reader.js";
+export { csvWriter, type CsvWriterOptions } from "./io/formats/csv/csv-writer.js";
+export { fixedWidthReader, type FixedWidthReaderOptions } from "./io/formats/fixed-width/fixed-width-reader.js";
+export { jsonReader, type JsonReaderOptions } from "./io/formats/json/json-reader.js";
+export { jsonWriter } from "./io/formats/json/json-writer.js";
+export { jsonlReader, type JsonlReaderOptions } from "./io/formats/json/jsonl-reader.js";
+export { jsonlWriter } from "./io/formats/json/jsonl-writer.js";
+export { xlsxReader, type XlsxReaderOptions } from "./io/formats/xlsx/xlsx-reader.js";
+export { xmlReader, type XmlReaderOptions } from "./io/formats/xml/xml-reader.js";
+export type { ItemSource } from "./io/items/item-source.js";
+export { itemsReader, type ItemsReaderOptions } from "./io/items/items-reader.js";
+export type { FileWriterOptions } from "./io/output/file-writer.js";
+export { decimal, timestamp } from "./io/schema/cell-types.js";
 export { findFiles } from "./io/storage/find-files.js";
 export { archiveFile, deleteFile, moveFile } from "./io/storage/move-files.js";
-export { fixedWidthReader } from "./io/formats/fixed-width/fixed-width-reader.js";
-export { itemsReader } from "./io/items/items-reader.js";
-export { jsonReader } from "./io/formats/json/json-reader.js";
-export { jsonWriter } from "./io/formats/json/json-writer.js";
-export { jsonlReader } from "./io/formats/json/jsonl-reader.js";
-export { jsonlWriter } from "./io/formats/json/jsonl-writer.js";
-export { csvWriter } from "./io/formats/csv/csv-writer.js";
-export { decimal, timestamp } from "./io/schema/cell-types.js";
-export { xlsxReader } from "./io/formats/xlsx/xlsx-reader.js";
-export { xmlReader } from "./io/formats/xml/xml-reader.js";

@@ -1,4 +1,5 @@
-export { sqlReader } from "./io/databases/sql/reader/sql-reader.js";
+export type { SqlRow } from "./io/databases/sql/driver.js";
+export { sqlReader, type SqlReaderOptions } from "./io/databases/sql/reader/sql-reader.js";
 export { runSql } from "./io/databases/sql/run-sql.js";
 export type { SqlText } from "./io/databases/sql/sql-text.js";
-export { sqlWriter } from "./io/databases/sql/sql-writer.js";
+export { sqlWriter, type SqlWriterOptions } from "./io/databases/sql/sql-writer.js";

@@ -1,1 +1,1 @@
-export { testJob, type JobTest, type TestResult } from "./testing/job-test.js";
+export { testJob, type JobTest, type TestOptions, type TestResult } from "./testing/job-test.js";

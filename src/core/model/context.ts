@@ -5,6 +5,23 @@ import type { FileInfo, Storage } from "../ports/storage.js";
 /** Values that outlive a restart: text, numbers, booleans, dates, bigints, arrays and plain objects. */
 export type ContextValues = Record<string, unknown>;
 
+/** The types of a job's two contexts. */
+export interface ContextTypes<JobValues = ContextValues, StepValues = ContextValues> {
+  readonly jobContext: JobValues;
+  readonly stepContext: StepValues;
+}
+
+/**
+ * For a job's `contexts` option: declares the types of `jobContext` and `stepContext`. Each field is optional, since
+ * a context starts empty. Nothing is checked at run time.
+ */
+export function contextTypes<
+  JobValues extends object = ContextValues,
+  StepValues extends object = ContextValues,
+>(): ContextTypes<Partial<JobValues>, Partial<StepValues>> {
+  return { jobContext: {}, stepContext: {} };
+}
+
 export interface ConnectionSettings {
   /** Holds credentials: never log or store it. A `sqlite:` URL has an absolute path. */
   readonly url: string;
@@ -24,7 +41,7 @@ export interface InputFile extends FileInfo {
   read(start: number, end: number): Promise<Buffer>;
 }
 
-export interface JobContext<Params = unknown> {
+export interface JobContext<Params = unknown, Contexts extends ContextTypes = ContextTypes> {
   readonly job: string;
   readonly executionId: string;
   /** The same across restarts. */
@@ -35,11 +52,11 @@ export interface JobContext<Params = unknown> {
   /** When the firing that launched this job, or its parent, was due. The same across restarts. */
   readonly scheduledTime?: Date;
   /** Shared by the job's steps. Tasks and job or step listeners may change it; readers, `process` and writers may not. */
-  readonly jobContext: ContextValues;
+  readonly jobContext: Contexts["jobContext"];
   readonly log: Logger;
   readonly storage: Storage;
   /** The `jobContext` that this job's last completed execution ended with. */
-  lastCompletedContext(): Promise<ContextValues | undefined>;
+  lastCompletedContext(): Promise<Contexts["jobContext"] | undefined>;
   /** The steps that have started in this instance, with their statuses and counts. */
   steps(): Promise<StepReport[]>;
   connection(name: string): Promise<ConnectionSettings>;
@@ -47,16 +64,23 @@ export interface JobContext<Params = unknown> {
   now(): Date;
 }
 
-export interface StepContext<Params = unknown> extends JobContext<Params> {
+export interface StepContext<Params = unknown, Contexts extends ContextTypes = ContextTypes> extends JobContext<
+  Params,
+  Contexts
+> {
   readonly step: string;
   /** The step's own values, saved with each checkpoint. Each partition has a copy of its own. */
-  readonly stepContext: ContextValues;
+  readonly stepContext: Contexts["stepContext"];
   /** Opens a resource, or gives the one that this lane has open. */
   use<T>(resource: Resource<T>): T;
   openInput(location: string): Promise<InputFile>;
 }
 
-export interface ChunkContext<Params = unknown, Partition = unknown> extends StepContext<Params> {
+export interface ChunkContext<
+  Params = unknown,
+  Partition = unknown,
+  Contexts extends ContextTypes = ContextTypes,
+> extends StepContext<Params, Contexts> {
   /** This partition's entry in the step's `partitions`. */
   readonly partition: Partition;
 }

@@ -1,33 +1,54 @@
 import type { z } from "zod";
+import type { ContextTypes } from "./context.js";
 import { JOB, type Job, type JobOptions, type ParamsSchema, type Step } from "./job.js";
-import type { ChunkOptions, Decider, JobStepOptions, RouteOptions, Task, TaskOptions } from "./step.js";
+import type {
+  ChunkOptions,
+  Decider,
+  JobStepOptions,
+  MustReturn,
+  RouteOptions,
+  Task,
+  TaskOptions,
+  WriterName,
+} from "./step.js";
 
 /** A reusable run of steps, for `include` or as a branch of a split, in any job that has the parameters it needs. */
 export type FlowFragment<Needs = unknown> = <Params extends Needs>(flow: Flow<Params>) => Flow<Params>;
 
-type AddSteps<Params> = (flow: Flow<Params>) => Flow<Params>;
+type AddSteps<Params, Contexts extends ContextTypes> = (flow: Flow<Params, Contexts>) => Flow<Params>;
 
 /** Steps in the order declared. Each method gives a new flow and leaves this one as it was. */
-export class Flow<Params = unknown> {
+export class Flow<Params = unknown, Contexts extends ContextTypes = ContextTypes> {
   protected readonly steps: readonly Step[] = [];
 
   /** Reads, processes and writes records, and commits them a chunk at a time. */
-  chunk<In, Out = In, Partition = undefined>(name: string, options: ChunkOptions<Params, In, Out, Partition>): this {
+  chunk<
+    In,
+    Out = In,
+    Partition = undefined,
+    Route extends string = string,
+    Name extends WriterName = string,
+    Result extends void | null | "a record" = "a record",
+  >(name: string, options: ChunkOptions<Params, In, Out, Partition, Contexts, Route, Name> & MustReturn<Result>): this {
     return this.append([{ ...options, kind: "chunk", name } as Step]);
   }
 
   /** Calls a function. */
-  task(name: string, task: Task<Params>, options: TaskOptions<Params> = {}): this {
+  task(name: string, task: Task<Params, Contexts>, options: TaskOptions<Params, Contexts> = {}): this {
     return this.append([{ ...options, kind: "task", name, task } as Step]);
   }
 
   /** Chooses a route. */
-  decide(name: string, decider: Decider<Params>, options: Required<RouteOptions>): this {
+  decide(name: string, decider: Decider<Params, Contexts>, options: Required<RouteOptions>): this {
     return this.append([{ ...options, kind: "decide", name, decider } as Step]);
   }
 
   /** Runs branches side by side and waits for them all. One that fails cancels no other. */
-  split(name: string, branches: Readonly<Record<string, AddSteps<Params>>>, options: RouteOptions = {}): this {
+  split(
+    name: string,
+    branches: Readonly<Record<string, AddSteps<Params, Contexts>>>,
+    options: RouteOptions = {},
+  ): this {
     const flows = Object.entries(branches).map(([branch, fragment]) => [branch, this.stepsOf(fragment)] as const);
     return this.append([{ ...options, kind: "split", name, branches: Object.fromEntries(flows) }]);
   }
@@ -36,17 +57,17 @@ export class Flow<Params = unknown> {
   job<ChildParams, ChildInput>(
     name: string,
     child: JobDefinition<ChildParams, ChildInput>,
-    options: JobStepOptions<Params, NoInfer<ChildInput>> = {},
+    options: JobStepOptions<Params, NoInfer<ChildInput>, Contexts> = {},
   ): this {
     return this.append([{ ...options, kind: "job", name, child: child?.[JOB] } as Step]);
   }
 
   /** Adds a fragment's steps, as if they were written here. */
-  include(fragment: AddSteps<Params>): this {
+  include(fragment: AddSteps<Params, Contexts>): this {
     return this.append(this.stepsOf(fragment));
   }
 
-  private stepsOf(fragment: AddSteps<Params>): readonly Step[] {
+  private stepsOf(fragment: AddSteps<Params, Contexts>): readonly Step[] {
     // A fragment that forgets to return its flow has no steps, which is refused at load.
     return fragment(new Flow())?.steps ?? [];
   }
@@ -58,7 +79,11 @@ export class Flow<Params = unknown> {
 }
 
 /** `Params` is what steps see; `Input` is what a caller gives. */
-export class JobDefinition<Params = unknown, Input = unknown> extends Flow<Params> {
+export class JobDefinition<
+  Params = unknown,
+  Input = unknown,
+  Contexts extends ContextTypes = ContextTypes,
+> extends Flow<Params, Contexts> {
   /** Carries the type alone. */
   declare protected readonly input?: Input;
 
@@ -74,9 +99,19 @@ export class JobDefinition<Params = unknown, Input = unknown> extends Flow<Param
   }
 }
 
-export function defineJob<Schema extends ParamsSchema = z.ZodObject<Record<never, never>>>(
+export function defineJob<
+  Schema extends ParamsSchema = z.ZodObject<Record<never, never>>,
+  Contexts extends ContextTypes = ContextTypes,
+>(
   name: string,
-  options: { readonly params?: Schema } & JobOptions<NoInfer<z.output<Schema>>> = {},
-): JobDefinition<z.output<Schema>, z.input<Schema>> {
-  return new JobDefinition(name, options);
+  options: {
+    readonly params?: Schema;
+    /** From `contextTypes()`. @default any field, of unknown type */
+    readonly contexts?: Contexts;
+  } & JobOptions<NoInfer<z.output<Schema>>, NoInfer<Contexts>> = {},
+): JobDefinition<z.output<Schema>, z.input<Schema>, Contexts> {
+  // `contexts` is for the compiler alone.
+  const settings = { ...options };
+  delete settings.contexts;
+  return new JobDefinition(name, settings as JobOptions<z.output<Schema>>);
 }

@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { JobContext } from "./context.js";
+import type { ContextTypes, JobContext } from "./context.js";
 import type { JobListener } from "./listeners.js";
 import type { ErrorMatcher } from "./policies.js";
 import type { Awaitable, ChunkOptions, Decider, JobStepOptions, StepOptions, Task, TaskOptions } from "./step.js";
@@ -8,26 +8,26 @@ import type { Trigger } from "./triggers.js";
 
 export type ParamsSchema = z.ZodObject;
 
-export interface JobOptions<Params = unknown> {
+export interface JobOptions<Params = unknown, Contexts extends ContextTypes = ContextTypes> {
   readonly description?: string;
   readonly triggers?: readonly Trigger[];
   /** Process exit codes by exit status: 10 to 89 for your own. Built-in statuses can be remapped too. */
   readonly exitCodes?: Readonly<Record<string, number>>;
   /** Gives a failure an exit status by its error, such as `{ FEED_DOWN: [FeedError] }`. The first match wins. */
   readonly errors?: Readonly<Record<string, readonly ErrorMatcher[]>>;
-  readonly listeners?: JobListener<Params> | readonly JobListener<Params>[];
+  readonly listeners?: JobListener<Params, Contexts> | readonly JobListener<Params, Contexts>[];
   /** @default true */
   readonly restartable?: boolean;
   /** When an input file has new content while an instance is unfinished on the old. @default "refuse" */
   readonly onChangedInput?: "refuse" | "startOver";
   /** A launch that this turns down ends as NOOP, and leaves the instance as it was. */
-  readonly launchIf?: (context: LaunchContext<Params>) => Awaitable<boolean>;
+  readonly launchIf?: (context: LaunchContext<Params, Contexts>) => Awaitable<boolean>;
   /** The parameters of the instance that follows one, for `chunkline next`. */
   readonly nextParams?: (last: Params) => Readonly<Record<string, unknown>>;
 }
 
-export type LaunchContext<Params = unknown> = Pick<
-  JobContext<Params>,
+export type LaunchContext<Params = unknown, Contexts extends ContextTypes = ContextTypes> = Pick<
+  JobContext<Params, Contexts>,
   "job" | "params" | "log" | "storage" | "connection" | "lastCompletedContext" | "now"
 >;
 

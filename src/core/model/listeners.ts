@@ -1,5 +1,5 @@
 import type { Counts, Failure, Reject, StepReport } from "../operations/reports.js";
-import type { ChunkContext, ContextValues, JobContext, StepContext } from "./context.js";
+import type { ChunkContext, ContextTypes, ContextValues, JobContext, StepContext } from "./context.js";
 
 type Done = void | Promise<void>;
 
@@ -12,9 +12,9 @@ export interface Result {
   readonly failure?: Failure;
 }
 
-export interface StepResult extends Result, Counts {
+export interface StepResult<StepValues = ContextValues> extends Result, Counts {
   /** The `stepContext` that each partition ended with, in input order. */
-  readonly partitionContexts: readonly ContextValues[];
+  readonly partitionContexts: readonly StepValues[];
 }
 
 export interface JobResult extends Result {
@@ -33,25 +33,31 @@ export interface RetryEvent {
  * A throw from any of these fails the step. After a crash one may be called again for the same event.
  * Those named `after…` run in reverse order.
  */
-export interface StepListener<Params = unknown> {
-  beforeStep?(context: StepContext<Params>): Done;
+export interface StepListener<Params = unknown, Contexts extends ContextTypes = ContextTypes> {
+  beforeStep?(context: StepContext<Params, Contexts>): Done;
   /** Runs however the step ended, unless its process died. */
-  afterStep?(context: StepContext<Params>, result: StepResult): ExitChoice | Promise<ExitChoice>;
+  afterStep?(
+    context: StepContext<Params, Contexts>,
+    result: StepResult<Contexts["stepContext"]>,
+  ): ExitChoice | Promise<ExitChoice>;
   /** The chunk is read, and not yet processed. */
-  beforeChunk?(context: ChunkContext<Params>): Done;
+  beforeChunk?(context: ChunkContext<Params, unknown, Contexts>): Done;
   /** The chunk is committed. The counts are its own. */
-  afterChunk?(context: ChunkContext<Params>, counts: Counts): Done;
+  afterChunk?(context: ChunkContext<Params, unknown, Contexts>, counts: Counts): Done;
   /** The chunk was not committed, and fails the step. */
-  onChunkError?(context: ChunkContext<Params>, error: unknown): Done;
-  onRetry?(context: StepContext<Params>, event: RetryEvent): Done;
+  onChunkError?(context: ChunkContext<Params, unknown, Contexts>, error: unknown): Done;
+  onRetry?(context: StepContext<Params, Contexts>, event: RetryEvent): Done;
   /** Called just before the chunk that holds the reject is committed. */
-  onSkip?(context: ChunkContext<Params>, reject: Reject): Done;
+  onSkip?(context: ChunkContext<Params, unknown, Contexts>, reject: Reject): Done;
 }
 
 /** Step listeners given to a job hear all of its steps. */
-export interface JobListener<Params = unknown> extends StepListener<Params> {
+export interface JobListener<Params = unknown, Contexts extends ContextTypes = ContextTypes> extends StepListener<
+  Params,
+  Contexts
+> {
   /** Runs at the start of every execution, restarts included. */
-  beforeJob?(context: JobContext<Params>): Done;
+  beforeJob?(context: JobContext<Params, Contexts>): Done;
   /** Runs however the execution ended, unless its process died or its state machine was aborted. */
-  afterJob?(context: JobContext<Params>, result: JobResult): ExitChoice | Promise<ExitChoice>;
+  afterJob?(context: JobContext<Params, Contexts>, result: JobResult): ExitChoice | Promise<ExitChoice>;
 }

@@ -1,27 +1,30 @@
 import type { z } from "zod";
-import type { ChunkContext } from "./context.js";
+import type { ChunkContext, ContextTypes } from "./context.js";
 import type { Awaitable, Processor } from "./step.js";
 
 /** Runs processors one after another. A record that one filters reaches none of the rest. */
-export function chain<A, B, C, P, K>(a: Processor<A, B, P, K>, b: Processor<B, C, P, K>): Processor<A, C, P, K>;
-export function chain<A, B, C, D, P, K>(
-  a: Processor<A, B, P, K>,
-  b: Processor<B, C, P, K>,
-  c: Processor<C, D, P, K>,
-): Processor<A, D, P, K>;
-export function chain<A, B, C, D, E, P, K>(
-  a: Processor<A, B, P, K>,
-  b: Processor<B, C, P, K>,
-  c: Processor<C, D, P, K>,
-  d: Processor<D, E, P, K>,
-): Processor<A, E, P, K>;
-export function chain<A, B, C, D, E, F, P, K>(
-  a: Processor<A, B, P, K>,
-  b: Processor<B, C, P, K>,
-  c: Processor<C, D, P, K>,
-  d: Processor<D, E, P, K>,
-  e: Processor<E, F, P, K>,
-): Processor<A, F, P, K>;
+export function chain<A, B, C, P, K, X extends ContextTypes = ContextTypes>(
+  a: Processor<A, B, P, K, X>,
+  b: Processor<B, C, P, K, X>,
+): Processor<A, C, P, K, X>;
+export function chain<A, B, C, D, P, K, X extends ContextTypes = ContextTypes>(
+  a: Processor<A, B, P, K, X>,
+  b: Processor<B, C, P, K, X>,
+  c: Processor<C, D, P, K, X>,
+): Processor<A, D, P, K, X>;
+export function chain<A, B, C, D, E, P, K, X extends ContextTypes = ContextTypes>(
+  a: Processor<A, B, P, K, X>,
+  b: Processor<B, C, P, K, X>,
+  c: Processor<C, D, P, K, X>,
+  d: Processor<D, E, P, K, X>,
+): Processor<A, E, P, K, X>;
+export function chain<A, B, C, D, E, F, P, K, X extends ContextTypes = ContextTypes>(
+  a: Processor<A, B, P, K, X>,
+  b: Processor<B, C, P, K, X>,
+  c: Processor<C, D, P, K, X>,
+  d: Processor<D, E, P, K, X>,
+  e: Processor<E, F, P, K, X>,
+): Processor<A, F, P, K, X>;
 export function chain(...processors: readonly Processor<unknown, unknown>[]): Processor<unknown, unknown> {
   // It stays synchronous for as long as the processors do.
   const from = (first: number, item: unknown, context: ChunkContext): Awaitable<unknown> => {

@@ -1,4 +1,4 @@
-import type { ChunkContext, StepContext } from "./context.js";
+import type { ChunkContext, ContextTypes, StepContext } from "./context.js";
 import type { StepListener } from "./listeners.js";
 import type { RetryOptions, SkipOptions } from "./policies.js";
 import type { Reader } from "./reader.js";
@@ -11,8 +11,8 @@ export interface RouteOptions {
   readonly on?: Transitions;
 }
 
-export interface StepOptions<Params = unknown> extends RouteOptions {
-  readonly listeners?: StepListener<Params> | readonly StepListener<Params>[];
+export interface StepOptions<Params = unknown, Contexts extends ContextTypes = ContextTypes> extends RouteOptions {
+  readonly listeners?: StepListener<Params, Contexts> | readonly StepListener<Params, Contexts>[];
   /** Runs again on a restart, though it has completed. @default false */
   readonly allowStartIfComplete?: boolean;
   /** How often it may start in one instance, restarts and loop passes included. @default no limit */
@@ -26,29 +26,76 @@ export type TaskResult =
   | { readonly repeat: true; readonly waitMs?: number };
 
 /** After a crash a task is called again with the contexts last saved, so make it safe to repeat. */
-export type Task<Params = unknown> = (context: StepContext<Params>) => Awaitable<TaskResult>;
+export type Task<Params = unknown, Contexts extends ContextTypes = ContextTypes> = (
+  context: StepContext<Params, Contexts>,
+) => Awaitable<TaskResult>;
 
-export interface TaskOptions<Params = unknown> extends StepOptions<Params> {
+export interface TaskOptions<Params = unknown, Contexts extends ContextTypes = ContextTypes> extends StepOptions<
+  Params,
+  Contexts
+> {
   readonly retry?: RetryOptions;
 }
 
 /** Gives the record to write, or null to filter it out. */
-export type Processor<In, Out, Params = unknown, Partition = unknown> = (
+export type Processor<In, Out, Params = unknown, Partition = unknown, Contexts extends ContextTypes = ContextTypes> = (
   item: In,
-  context: ChunkContext<Params, Partition>,
+  context: ChunkContext<Params, Partition, Contexts>,
 ) => Awaitable<Out | null>;
 
+/**
+ * Refuses a `process` that returns no record on any path. `Result` is inferred only if it is such a type, and is its
+ * whole constraint otherwise, so that the condition resolves in a generic function too.
+ */
+export type MustReturn<Result> = "a record" extends Result
+  ? unknown
+  : undefined extends Result
+    ? { readonly process?: ((...args: never) => Awaitable<Result>) & "must return the record, or null to filter it" }
+    : unknown;
+
+/** A writer's item where none is inferred: TypeScript checks most writer factories before it knows the step's records. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- With any other type, a callback could use no field.
+export type UninferredItem = any;
+
+export type WriterName = string | number;
+
+/**
+ * Refuses a misspelled route: a name that no writer has, while some writer is never named. A type that is only wider
+ * than the writers' names is allowed, since `process` may have filtered the other values.
+ */
+type AllowedRoute<Route extends string, Name extends string> = [Name] extends [`${Route}`]
+  ? string
+  : Route extends unknown
+    ? Record<never, never> extends Record<Route, true>
+      ? Route
+      : `${Route}` extends Name
+        ? Route
+        : never
+    : never;
+
 /** Picks one of several writers for each record. */
-export interface WriterRoutes<Item, Params = unknown, Partition = unknown> {
-  readonly route: (item: Item) => string;
-  readonly writers: Readonly<Record<string, Writer<Item, Params, Partition>>>;
+export interface WriterRoutes<
+  Item,
+  Params = unknown,
+  Partition = unknown,
+  Route extends string = string,
+  Name extends WriterName = string,
+> {
+  readonly route: (item: Item) => NoInfer<`${Name}`> | AllowedRoute<Route, `${Name}`>;
+  readonly writers: Readonly<Record<string, Writer<Item, Params, Partition>>> & { readonly [Key in Name]?: unknown };
 }
 
 /** One writer, several that each get every record, or one chosen per record. */
-export type Writers<Item, Params = unknown, Partition = unknown> =
+export type Writers<
+  Item,
+  Params = unknown,
+  Partition = unknown,
+  Route extends string = string,
+  Name extends WriterName = string,
+> =
   | Writer<Item, Params, Partition>
-  | WriterRoutes<Item, Params, Partition>
-  | readonly (Writer<Item, Params, Partition> | WriterRoutes<Item, Params, Partition>)[];
+  | WriterRoutes<Item, Params, Partition, Route, Name>
+  | readonly (Writer<Item, Params, Partition> | WriterRoutes<Item, Params, Partition, Route, Name>)[];
 
 /** What `chunkline.config.ts` may set for every step. A step's own value wins. */
 export interface StepDefaults {
@@ -62,25 +109,40 @@ export interface StepDefaults {
   readonly retry?: RetryOptions;
 }
 
-export interface ChunkOptions<Params = unknown, In = unknown, Out = In, Partition = unknown>
-  extends StepOptions<Params>, StepDefaults {
+export interface ChunkOptions<
+  Params = unknown,
+  In = unknown,
+  Out = In,
+  Partition = unknown,
+  Contexts extends ContextTypes = ContextTypes,
+  Route extends string = string,
+  Name extends WriterName = string,
+>
+  extends StepOptions<Params, Contexts>, StepDefaults {
   /** Each entry is read by itself, and reaches the factories as `partition`. Asked for once, then frozen. */
-  readonly partitions?: readonly Partition[] | ((context: StepContext<Params>) => Awaitable<readonly Partition[]>);
-  readonly reader: (context: ChunkContext<Params, NoInfer<Partition>>) => Awaitable<Reader<In>>;
-  readonly process?: Processor<In, Out, Params, NoInfer<Partition>>;
+  readonly partitions?:
+    readonly Partition[] | ((context: StepContext<Params, Contexts>) => Awaitable<readonly Partition[]>);
+  readonly reader: (context: ChunkContext<Params, NoInfer<Partition>, Contexts>) => Awaitable<Reader<In>>;
+  readonly process?: Processor<In, Out, Params, NoInfer<Partition>, Contexts>;
   /** How many calls of an async `process` may be under way at once in a lane. Order is kept. @default 1 */
   readonly processConcurrency?: number;
   readonly writer: (
-    context: ChunkContext<Params, NoInfer<Partition>>,
-  ) => Awaitable<Writers<NoInfer<Out>, Params, NoInfer<Partition>>>;
+    context: ChunkContext<Params, NoInfer<Partition>, Contexts>,
+  ) => Awaitable<Writers<NoInfer<Out>, Params, NoInfer<Partition>, Route, Name>>;
 }
 
 /** Gives the text that its `on` is matched against. The answer is recorded, so a restart does not ask again. */
-export type Decider<Params = unknown> = (context: StepContext<Params>) => Awaitable<string>;
+export type Decider<Params = unknown, Contexts extends ContextTypes = ContextTypes> = (
+  context: StepContext<Params, Contexts>,
+) => Awaitable<string>;
 
-export interface JobStepOptions<Params = unknown, ChildParams = unknown> extends StepOptions<Params> {
+export interface JobStepOptions<
+  Params = unknown,
+  ChildParams = unknown,
+  Contexts extends ContextTypes = ContextTypes,
+> extends StepOptions<Params, Contexts> {
   /** The child's parameters, or a list of them for one child each. @default those of the parent's that it declares */
-  readonly params?: (context: StepContext<Params>) => Awaitable<ChildParams | readonly ChildParams[]>;
+  readonly params?: (context: StepContext<Params, Contexts>) => Awaitable<ChildParams | readonly ChildParams[]>;
   /** How many children run at once. @default 1 */
   readonly concurrency?: number;
 }

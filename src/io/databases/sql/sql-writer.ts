@@ -1,5 +1,6 @@
 import { BadRecordError, FatalError, isBadRecord } from "../../../core/errors.js";
 import type { StepContext } from "../../../core/model/context.js";
+import type { UninferredItem } from "../../../core/model/step.js";
 import type { Writer } from "../../../core/model/writer.js";
 import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
 import type { SqlSession } from "./driver.js";
@@ -38,7 +39,7 @@ const STATEMENT_OPTIONS: OptionNames<ConnectionOption & StatementOptions<object>
  * Writes records to a database exactly once, even with no unique key: each chunk's checkpoint is committed with its
  * rows, in the table `chunkline_ledger`. A record that the database refuses is rejected with the database's reason.
  */
-export function sqlWriter<Item = object>(options: SqlWriterOptions<Item>): Writer<Item> {
+export function sqlWriter<Item = UninferredItem>(options: SqlWriterOptions<Item>): Writer<Item> {
   checkOptions(options);
   const sessionOf = (context: StepContext): Promise<SqlSession> => laneSession(context, options.connection, "writing");
   const ledger: Writer<Item>["ledger"] = async (context) => ledgerOf(await sessionOf(context));
