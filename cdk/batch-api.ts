@@ -6,7 +6,7 @@ import { HttpLambdaIntegration } from "aws-cdk-lib/aws-apigatewayv2-integrations
 import type { Grant, IGrantable } from "aws-cdk-lib/aws-iam";
 import type { IFunction } from "aws-cdk-lib/aws-lambda";
 import { Construct } from "constructs";
-import { foldersOf } from "../src/api/confinement.js";
+import { foldersOf } from "../src/api/allowed-locations.js";
 import { OUTPUTS, VARIABLES } from "../src/aws/deployment.js";
 import type { ApiFolders } from "../src/core/model/config.js";
 import { bundle } from "./bundle.js";

@@ -1,4 +1,4 @@
-import { ArnFormat, CfnOutput, Names, RemovalPolicy, Stack, type Duration } from "aws-cdk-lib";
+import { ArnFormat, CfnOutput, CfnResource, Names, RemovalPolicy, Stack, type Duration } from "aws-cdk-lib";
 import type { ITable } from "aws-cdk-lib/aws-dynamodb";
 import type { Grant, IGrantable } from "aws-cdk-lib/aws-iam";
 import type { Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
@@ -9,16 +9,14 @@ import { Construct } from "constructs";
 import { MACHINE_PREFIX_LENGTH, OUTPUTS, UPLOADS_FOLDER } from "../src/aws/deployment.js";
 import { BatchApi, type BatchApiProps } from "./batch-api.js";
 import { BatchJob } from "./batch-job.js";
-import { createControlFunction } from "./control-function.js";
+import { addRecoveryRules, createControlFunction } from "./control-function.js";
 import { DropRules } from "./drop-rules.js";
 import { allow, grantApiUploads, grantReadFiles, grantWriteFiles } from "./grants.js";
 import { jobNamed, readManifest, selectJobs, withDescendants, type Manifest } from "./manifest.js";
 import { BatchMonitoring } from "./monitoring.js";
-import { addRecoveryRules } from "./recovery-rules.js";
 import { Schedules } from "./schedules.js";
 import { mergeSettings, type JobSettings } from "./settings.js";
 import type { Shared, TriggerProps } from "./shared.js";
-import { sizeProblems } from "./stack-size.js";
 import { createBucket, createDeadLetterQueue, createTable } from "./stores.js";
 
 export interface BatchJobsProps {
@@ -146,4 +144,17 @@ export class BatchJobs extends Construct {
     };
     for (const [key, value] of Object.entries(values)) new CfnOutput(this, key, { key, value });
   }
+}
+
+/** CloudFormation's limit, which cannot be raised. It is the first that a stack of jobs meets. */
+const MAX_RESOURCES = 500;
+
+/** CDK refuses such a stack too, but cannot say what to do about it. */
+function sizeProblems(stack: Stack, jobs: number): string[] {
+  const count = stack.node.findAll().filter((each) => CfnResource.isCfnResource(each) && each.stack === stack).length;
+  if (count <= MAX_RESOURCES) return [];
+  return [
+    `with these ${jobs} jobs the stack has ${count} resources, and CloudFormation takes ${MAX_RESOURCES}; ` +
+      "share the jobs out over several stacks, each with a BatchJobs and its own `include` or `jobs`",
+  ];
 }

@@ -1,10 +1,10 @@
 import { AssetHashType, DockerImage } from "aws-cdk-lib";
 import { Code } from "aws-cdk-lib/aws-lambda";
 import { buildSync } from "esbuild";
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { join, relative } from "node:path";
 import { packageFile } from "../src/package-files.js";
-import { missingDrivers, moduleFoldersOf } from "./drivers.js";
 import type { JobManifest, Manifest } from "./manifest.js";
 
 export interface BundleOptions {
@@ -82,4 +82,17 @@ function ownExports(): Record<string, string> {
       join(PACKAGE_ROOT, typeof target === "string" ? target : target.default),
     ]),
   );
+}
+
+/** Optional peers, which chunkline imports on first use. */
+const DRIVERS = ["pg", "mysql2", "mongodb"];
+
+/** The `node_modules` folders that code in this folder can import from. */
+function moduleFoldersOf(folder: string): string[] {
+  return createRequire(join(folder, "index.js")).resolve.paths("any-package") ?? [];
+}
+
+/** The drivers that are not installed. Left out of a bundle, one fails only the job that uses it, as it does locally. */
+function missingDrivers(moduleFolders: readonly string[]): string[] {
+  return DRIVERS.filter((name) => !moduleFolders.some((folder) => existsSync(join(folder, name, "package.json"))));
 }

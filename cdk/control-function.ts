@@ -1,5 +1,7 @@
 import { Duration } from "aws-cdk-lib";
-import type { Function as LambdaFunction, IDestination } from "aws-cdk-lib/aws-lambda";
+import { Rule, RuleTargetInput, Schedule } from "aws-cdk-lib/aws-events";
+import { LambdaFunction as LambdaTarget } from "aws-cdk-lib/aws-events-targets";
+import type { Function as LambdaFunction, IDestination, IFunction } from "aws-cdk-lib/aws-lambda";
 import type { IQueue } from "aws-cdk-lib/aws-sqs";
 import type { Construct } from "constructs";
 import { VARIABLES, WORK_FOLDER } from "../src/aws/deployment.js";
@@ -46,4 +48,25 @@ function destinationOf({ queueArn }: IQueue): IDestination {
       return { destination: queueArn };
     },
   };
+}
+
+const RECONCILE_EVERY = Duration.minutes(5);
+
+/** An abort bypasses the final state, and the event that tells of it is best effort, so a schedule backs it up. */
+export function addRecoveryRules(scope: Construct, shared: Shared, control: IFunction): void {
+  new Rule(scope, "EndedEarly", {
+    description: "Settles executions whose state machines ended early",
+    eventPattern: {
+      source: ["aws.states"],
+      detailType: ["Step Functions Execution Status Change"],
+      detail: { stateMachineArn: [{ prefix: shared.machineArnPrefix }], status: ["FAILED", "ABORTED", "TIMED_OUT"] },
+    },
+    targets: [new LambdaTarget(control)],
+  });
+  const event = RuleTargetInput.fromObject({ source: "chunkline.reconcile" });
+  new Rule(scope, "Reconcile", {
+    description: "Settles executions whose end went unnoticed, and starts those that never started",
+    schedule: Schedule.rate(RECONCILE_EVERY),
+    targets: [new LambdaTarget(control, { event, maxEventAge: RECONCILE_EVERY })],
+  });
 }

@@ -3,7 +3,7 @@ import { Rule, type IRuleTarget } from "aws-cdk-lib/aws-events";
 import { PolicyStatement, ServicePrincipal } from "aws-cdk-lib/aws-iam";
 import { CfnPermission } from "aws-cdk-lib/aws-lambda";
 import { Construct } from "constructs";
-import { digestOf } from "../src/aws/deployment.js";
+import { digest } from "../src/core/ids.js";
 import type { Shared, TriggerProps } from "./shared.js";
 
 const EVENT_BRIDGE = "events.amazonaws.com";
@@ -38,7 +38,7 @@ export class DropRules extends Construct {
 
     for (const prefix of prefixes) {
       if (prefixes.some((other) => other !== prefix && prefix.startsWith(other))) continue;
-      const id = digestOf(prefix).slice(0, 12);
+      const id = digest(prefix).slice(0, 12);
       const rule = new Rule(this, id, {
         ruleName: namePrefix + id,
         description: `Starts the jobs that wait for files at ${prefix}*`.slice(0, 512),

@@ -7,7 +7,7 @@ import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
 import type { Construct } from "constructs";
 import { API_UPLOADS } from "../src/api/uploads.js";
 import { WORK_FOLDER } from "../src/aws/deployment.js";
-import { EVENT_SOURCE } from "../src/aws/events.js";
+import { EVENT_SOURCE } from "../src/aws/monitor.js";
 
 export function allow(grantee: IGrantable, actions: string[], resourceArns: string[]): Grant {
   return Grant.addToPrincipal({ grantee, actions, resourceArns });

@@ -1,4 +1,4 @@
-export type { MetricName } from "../src/aws/metrics.js";
+export type { MetricName } from "../src/aws/monitor.js";
 export type { BatchApi, BatchApiProps } from "./batch-api.js";
 export type { BatchJob } from "./batch-job.js";
 export { BatchJobs, type BatchJobsProps } from "./batch-jobs.js";

@@ -14,7 +14,7 @@ import {
 import type { ILogGroup } from "aws-cdk-lib/aws-logs";
 import type { IQueue } from "aws-cdk-lib/aws-sqs";
 import { Construct } from "constructs";
-import { METRIC_NAMESPACE, type MetricName } from "../src/aws/metrics.js";
+import { METRIC_NAMESPACE, type MetricName } from "../src/aws/monitor.js";
 
 const PERIOD = Duration.minutes(5);
 

@@ -3,7 +3,7 @@ import { PolicyStatement, Role, ServicePrincipal } from "aws-cdk-lib/aws-iam";
 import { CfnSchedule, CfnScheduleGroup } from "aws-cdk-lib/aws-scheduler";
 import { Construct } from "constructs";
 import { randomUUID } from "node:crypto";
-import { digestOf } from "../src/aws/deployment.js";
+import { digest } from "../src/core/ids.js";
 import { firingInput } from "../src/aws/schedule-events.js";
 import { expressionsOf, type ScheduleExpression } from "../src/aws/schedule-expressions.js";
 import { RUN_TIME_PREFIX, SCHEDULER_VARIABLES } from "../src/aws/scheduler.js";
@@ -50,7 +50,7 @@ export class Schedules extends Construct {
         const { name, timeId } = schedule;
         for (const [index, { expression, timeZone }] of expressionsFor(job, schedule).entries()) {
           const resource = new CfnSchedule(this, `${job.name} ${name} ${index}`, {
-            name: `job-${job.name.slice(0, 50)}-${digestOf(`${job.name} ${name} ${index}`).slice(0, 8)}`,
+            name: `job-${job.name.slice(0, 50)}-${digest(`${job.name} ${name} ${index}`).slice(0, 8)}`,
             groupName: group.ref,
             description: `Schedule ${name} of job ${job.name}`,
             scheduleExpression: expression,
@@ -77,7 +77,7 @@ export class Schedules extends Construct {
     // CloudFormation calls only when a property changes.
     const DeployId = triggered.some((job) => job.startTriggers.includes("everyStart"))
       ? randomUUID()
-      : digestOf(triggered.map((job) => job.name).join());
+      : digest(triggered.map((job) => job.name).join());
     new CustomResource(this, "StartTriggers", {
       resourceType: "Custom::ChunklineStartTriggers",
       serviceToken: control.functionArn,

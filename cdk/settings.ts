@@ -4,6 +4,8 @@ import type { ISecurityGroup, IVpc, SubnetSelection } from "aws-cdk-lib/aws-ec2"
 import type { PolicyStatement } from "aws-cdk-lib/aws-iam";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
 import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
+import { z } from "zod";
+import { checkOptions } from "../src/core/options.js";
 
 export interface JobTable {
   readonly table: ITable;
@@ -51,6 +53,15 @@ export interface JobSettings {
 
 export const DEFAULT_TIMEOUT: Duration = Duration.minutes(15);
 
+const LAMBDA_LIMITS = z.object({ memoryMiB: between(128, 10_240), "timeout in seconds": between(1, 900) });
+
+/** A token has no value until the deploy. */
+function between(min: number, max: number): z.ZodType {
+  const isInRange = (value: unknown): boolean =>
+    Token.isUnresolved(value) || (Number(value) >= min && Number(value) <= max);
+  return z.custom(isInRange, `use ${min} to ${max}`).optional();
+}
+
 /** A job's own values win; its maps and lists add to the shared ones. */
 export function mergeSettings(job: string, shared: JobSettings = {}, own: JobSettings = {}): JobSettings {
   const settings = {
@@ -63,11 +74,7 @@ export function mergeSettings(job: string, shared: JobSettings = {}, own: JobSet
     policyStatements: [...(shared.policyStatements ?? []), ...(own.policyStatements ?? [])],
     externalModules: [...(shared.externalModules ?? []), ...(own.externalModules ?? [])],
   };
-  const checkRange = (name: string, value: number | undefined, least: number, most: number): void => {
-    if (value === undefined || Token.isUnresolved(value) || (value >= least && value <= most)) return;
-    throw new Error(`job "${job}": ${name} is ${value}; use ${least} to ${most}`);
-  };
-  checkRange("memoryMiB", settings.memoryMiB, 128, 10_240);
-  checkRange("timeout in seconds", settings.timeout?.toSeconds(), 1, 900);
+  const limited = { memoryMiB: settings.memoryMiB, "timeout in seconds": settings.timeout?.toSeconds() };
+  checkOptions(`job "${job}"`, limited, LAMBDA_LIMITS);
   return settings;
 }

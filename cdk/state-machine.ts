@@ -5,7 +5,8 @@ import { DefinitionBody, StateMachine } from "aws-cdk-lib/aws-stepfunctions";
 import type { Construct } from "constructs";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { digestOf, machineSuffix } from "../src/aws/deployment.js";
+import { machineSuffix } from "../src/aws/deployment.js";
+import { digest } from "../src/core/ids.js";
 import { compileJob, hasDistributedMap } from "../state-machines/compile.js";
 import { executionsOf } from "./grants.js";
 import type { JobManifest } from "./manifest.js";
@@ -55,7 +56,7 @@ function asAsset(scope: Construct, { name }: JobManifest, definition: string): D
     );
   }
   const folder = join(Stage.of(scope)!.assetOutdir, "chunkline-definitions");
-  const file = join(folder, `${digestOf(definition)}.json`);
+  const file = join(folder, `${digest(definition)}.json`);
   mkdirSync(folder, { recursive: true });
   writeFileSync(file, definition);
   return DefinitionBody.fromFile(file);

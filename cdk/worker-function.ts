@@ -1,12 +1,14 @@
 import { Tokenization } from "aws-cdk-lib";
 import type { Function as LambdaFunction } from "aws-cdk-lib/aws-lambda";
 import type { Construct } from "constructs";
-import { VARIABLES } from "../src/aws/deployment.js";
-import { allow, grantDeleteFiles, grantLaunch, grantReadFiles, grantWriteFiles } from "./grants.js";
-import { inputPrefixes, outputPrefixes } from "./job-folders.js";
+import { z } from "zod";
+import { UPLOADS_FOLDER, VARIABLES, WORK_FOLDER } from "../src/aws/deployment.js";
+import { checkOptions } from "../src/core/options.js";
+import { tableVariable } from "../src/io/databases/dynamodb/table-variable.js";
+import { allow, grantDeleteFiles, grantLaunch, grantReadFiles, grantWriteFiles, WHOLE_BUCKET } from "./grants.js";
 import { createJobFunction } from "./job-function.js";
-import { giveTables } from "./job-tables.js";
 import { jobNamed, type JobManifest } from "./manifest.js";
+import type { JobFolders, JobTable } from "./settings.js";
 import type { Shared } from "./shared.js";
 import { machineArnOf } from "./state-machine.js";
 
@@ -36,4 +38,55 @@ export function createWorkerFunction(scope: Construct, shared: Shared, job: JobM
   for (const child of children) grantLaunch(worker, [machineArnOf(shared, child)]);
   for (const statement of settings.policyStatements ?? []) worker.addToRolePolicy(statement);
   return worker;
+}
+
+const OWN_WORK = [`${WORK_FOLDER}/staging/`, `${WORK_FOLDER}/rejects/`];
+
+/** Where in the stack's bucket its input files may be. Whatever launches the job reads there too, to check them. */
+function inputPrefixes(job: JobManifest, folders: JobFolders | undefined): readonly string[] {
+  if (!folders) return WHOLE_BUCKET;
+  return [
+    `${UPLOADS_FOLDER}/`,
+    ...job.dropPrefixes,
+    ...prefixesOf(job, folders.input),
+    ...prefixesOf(job, folders.output),
+  ];
+}
+
+function outputPrefixes(job: JobManifest, folders: JobFolders | undefined): readonly string[] {
+  return folders ? [...OWN_WORK, ...prefixesOf(job, folders.output)] : WHOLE_BUCKET;
+}
+
+function prefixesOf({ name }: JobManifest, folders: readonly string[] = []): string[] {
+  const list = [folders].flat();
+  const unfit = list.find((folder) => /^(\.{0,2}(\/|$)|s3:)|[*?]/.test(folder));
+  if (unfit === undefined) return list.map((folder) => folder.replace(/\/*$/, "/"));
+  throw new Error(
+    `job "${name}": "${unfit}" in \`folders\` is not a folder of the stack's bucket; use one such as "out/orders", ` +
+      "and put other buckets in `inputBuckets`",
+  );
+}
+
+const JOB_TABLE = z.object({ access: z.enum(["read", "write", "readWrite"]) });
+
+/** Tells a worker its tables' real names, and allows the calls that the DynamoDB reader and writer make. */
+function giveTables(job: string, worker: LambdaFunction, tables: Readonly<Record<string, JobTable>>): void {
+  const names = new Map<string, string>();
+  for (const [name, { table, access }] of Object.entries(tables)) {
+    checkOptions(`job "${job}": table "${name}"`, { access }, JOB_TABLE);
+    const variable = tableVariable(name);
+    if (names.has(variable)) {
+      throw new Error(
+        `job "${job}": tables "${names.get(variable)}" and "${name}" would both be ${variable}; rename one`,
+      );
+    }
+    names.set(variable, name);
+    worker.addEnvironment(variable, table.tableName);
+
+    const arn = table.tableArn;
+    allow(worker, ["dynamodb:DescribeTable"], [arn]);
+    if (access !== "write") allow(worker, ["dynamodb:Query", "dynamodb:Scan"], [arn, `${arn}/index/*`]);
+    if (access !== "read") allow(worker, ["dynamodb:BatchWriteItem"], [arn]);
+    table.encryptionKey?.grantDecrypt(worker);
+  }
 }

@@ -1,6 +1,6 @@
 // Runs sections of trials, and keeps the score.
+import { createHash } from "node:crypto";
 import { setTimeout } from "node:timers/promises";
-import { randomFor } from "./random.js";
 
 /** A trial takes a second or two. This only keeps one that hangs from hanging the campaign. */
 const TRIAL_PATIENCE_MS = 600_000;
@@ -62,4 +62,21 @@ export class Campaign {
     console.log(`FAILED with seed ${this.seed}: npm run chaos -- --seed ${this.seed} --trial ${trial}`);
     for (const { kind, detail } of found) console.log(`  ${kind}: ${detail}`);
   }
+}
+
+/** Random choices that follow from the names given, so that one trial replays without those before it. */
+function randomFor(...names) {
+  let draws = 0;
+  const fraction = () => createHash("sha256").update(`${names} ${draws++}`).digest().readUInt32BE() / 2 ** 32;
+  const below = (bound) => Math.floor(fraction() * bound);
+  return {
+    below,
+    chance: (probability) => fraction() < probability,
+    pick: (list) => list[below(list.length)],
+    shuffled: (list) =>
+      list
+        .map((item) => ({ item, rank: fraction() }))
+        .sort((a, b) => a.rank - b.rank)
+        .map(({ item }) => item),
+  };
 }

@@ -8,7 +8,7 @@ export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 
 const MODULES = [
   ...["core/engine/engine", "core/errors", "core/model/catalog", "core/operations/create-operations"],
-  ...["io/storage/storage", "local/walk", "stores/dynamodb-store", "stores/sqlite-store", "testing/mortal-job"],
+  ...["io/storage/storage", "local/run-flow", "stores/dynamodb-store", "stores/sqlite-store", "testing/crashable-job"],
 ];
 
 const outfile = join(ROOT, ".cache", `chaos-internals-${process.pid}.mjs`);

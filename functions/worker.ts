@@ -1,7 +1,7 @@
 import { VARIABLES } from "../src/aws/deployment.js";
 import { flushingOutput } from "../src/aws/function-output.js";
 import { functionRuntime, type BundledJobs } from "../src/aws/function-runtime.js";
-import { handOver } from "../src/aws/handover.js";
+import { handOver } from "../src/aws/step-functions-driver.js";
 import { perform } from "../src/core/engine/engine.js";
 import type { Operation } from "../src/core/engine/protocol.js";
 import type { Runtime } from "../src/core/engine/runtime.js";

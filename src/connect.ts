@@ -1,5 +1,6 @@
+import { z } from "zod";
 import type { Chunkline } from "./core/operations/client.js";
-import { checkOptionNames, type OptionNames } from "./core/option-names.js";
+import { checkOptions, functionOption, strictOptions } from "./core/options.js";
 import type { LocalOptions } from "./local/connect-local.js";
 
 export interface ConnectOptions extends Omit<LocalOptions, "jobs"> {
@@ -9,18 +10,18 @@ export interface ConnectOptions extends Omit<LocalOptions, "jobs"> {
   readonly stack?: string;
 }
 
-const OPTIONS: OptionNames<ConnectOptions> = {
-  jobs: true,
-  home: true,
-  profile: true,
-  cwd: true,
-  log: true,
-  stack: true,
-};
+const OPTIONS = strictOptions<ConnectOptions>({
+  jobs: z.unknown().optional(),
+  home: z.string().optional(),
+  profile: z.string().optional(),
+  cwd: z.string().optional(),
+  log: functionOption().optional(),
+  stack: z.string().optional(),
+});
 
 /** Opens the operations that the command line offers. Close what it gives when you are done. */
 export async function connect(options: ConnectOptions = {}): Promise<Chunkline> {
-  checkOptionNames("connect", options, OPTIONS);
+  checkOptions("connect", options, OPTIONS);
   const { stack, jobs = [] } = options;
   if (stack !== undefined) return (await import("./aws/connect-stack.js")).connectStack({ stack });
   return (await import("./local/connect-local.js")).connectLocal({ ...options, jobs: [jobs].flat() });

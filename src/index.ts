@@ -61,10 +61,9 @@ export type {
   WriteResult,
 } from "./core/model/writer.js";
 export type { Chunkline } from "./core/operations/client.js";
-export type { Counts, ExecutionReport, Failure, Reject, StepReport } from "./core/operations/reports.js";
+export type { Counts, ExecutionReport, Failure, Reject, ScheduleReport, StepReport } from "./core/operations/reports.js";
 export type { Logger } from "./core/ports/logger.js";
 export type { FileInfo, JoinPiece, ListedFile, Resumption, Storage } from "./core/ports/storage.js";
-export type { ScheduleReport } from "./core/schedules/operations.js";
 export { fileReader, type FileReaderOptions } from "./io/file-reader.js";
 export type { CsvReaderOptions } from "./io/formats/csv/csv-options.js";
 export { csvReader } from "./io/formats/csv/csv-reader.js";

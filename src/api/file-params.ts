@@ -1,10 +1,10 @@
 import { RefusedError } from "../core/errors.js";
 import { splitList } from "../core/model/parse-params.js";
 import { noSuchJob } from "../core/operations/create-operations.js";
-import { FILE_KEYWORD, type FileUse, type JsonSchema } from "../core/operations/inspect-schema.js";
+import { FILE_KEYWORD, type FileUse } from "../core/model/describe.js";
+import type { JobDescription, JsonSchema } from "../core/operations/reports.js";
 import type { Operations } from "../core/operations/operations.js";
-import type { JobDescription } from "../core/operations/reports.js";
-import { objectionTo, type Direction } from "./confinement.js";
+import { objectionTo, type Direction } from "./allowed-locations.js";
 import type { ApiFiles, Uploads } from "./uploads.js";
 
 export type Params = Readonly<Record<string, unknown>>;

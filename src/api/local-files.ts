@@ -5,7 +5,7 @@ import { randomId } from "../core/ids.js";
 import type { ApiFolders } from "../core/model/config.js";
 import { codeOf } from "../io/storage/disk/errors.js";
 import { createStorage } from "../io/storage/storage.js";
-import { foldersOf } from "./confinement.js";
+import { foldersOf } from "./allowed-locations.js";
 import type { ApiFiles } from "./uploads.js";
 
 interface LocalFilesOptions {

@@ -1,6 +1,6 @@
 // What the API answers. `satisfies` keeps each in step with the type that the operations give.
 import { z } from "@hono/zod-openapi";
-import type { FlowGraph, NodeReport, PartitionReport } from "../core/operations/inspect-reports.js";
+import type { FlowGraph, NodeReport, PartitionReport } from "../core/operations/reports.js";
 import type * as Reports from "../core/operations/reports.js";
 import { PROBLEM_CODES } from "./problems.js";
 

@@ -2,7 +2,7 @@
 import { Readable } from "node:stream";
 import { digest, randomId } from "../core/ids.js";
 import type { Storage } from "../core/ports/storage.js";
-import type { Bounds } from "./confinement.js";
+import type { Bounds } from "./allowed-locations.js";
 import { Problem } from "./problems.js";
 
 /** The most that S3 takes in one PUT. */

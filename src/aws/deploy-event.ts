@@ -1,7 +1,7 @@
 // What CloudFormation sends to the control function, from the custom resource that stands for a deploy.
 import type { Runtime } from "../core/engine/runtime.js";
 import { messageOf } from "../core/errors.js";
-import { fireStartTriggers } from "../core/schedules/fire-start.js";
+import { fireStartTriggers } from "../core/schedules/fire.js";
 
 export interface DeployEvent {
   readonly source?: undefined;

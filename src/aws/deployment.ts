@@ -1,5 +1,5 @@
 // The names that the constructs, the functions and the command line agree on.
-import { createHash } from "node:crypto";
+import { digest } from "../core/ids.js";
 import { connectionVariable } from "../core/model/config.js";
 
 /** The functions' environment variables. */
@@ -36,16 +36,12 @@ const MACHINE_SUFFIX_LENGTH = 80 - MACHINE_PREFIX_LENGTH;
 /** Names are worked out, not looked up, since a worker and its state machine would otherwise depend on each other. */
 export function machineSuffix(job: string): string {
   if (job.length <= MACHINE_SUFFIX_LENGTH && !job.includes(".")) return job;
-  return `${job.replaceAll(".", "_").slice(0, MACHINE_SUFFIX_LENGTH - 9)}-${digestOf(job).slice(0, 8)}`;
+  return `${job.replaceAll(".", "_").slice(0, MACHINE_SUFFIX_LENGTH - 9)}-${digest(job).slice(0, 8)}`;
 }
 
 /** The variable that holds the ARN of a connection's secret. */
 export function secretVariable(connection: string): string {
   return connectionVariable(connection).replace("_CONNECTION_", "_SECRET_");
-}
-
-export function digestOf(text: string): string {
-  return createHash("sha256").update(text).digest("hex").slice(0, 32);
 }
 
 export function requiredVariable(name: string): string {

@@ -9,7 +9,7 @@ import { createStorage } from "../io/storage/storage.js";
 import { dynamoDbStore } from "../stores/dynamodb-store.js";
 import { deployedConnections } from "./connections.js";
 import { requiredVariable, VARIABLES, WORK_FOLDER } from "./deployment.js";
-import { awsMonitor } from "./events.js";
+import { awsMonitor } from "./monitor.js";
 import { logLine } from "./function-output.js";
 import { stepFunctionsDriver } from "./step-functions-driver.js";
 

@@ -1,7 +1,6 @@
 // What EventBridge Scheduler sends to the control function.
 import type { Runtime } from "../core/engine/runtime.js";
-import { fire } from "../core/schedules/fire.js";
-import { logFiring } from "../core/schedules/log-firing.js";
+import { fire, logFiring } from "../core/schedules/fire.js";
 import { listSchedules, wholeSeconds } from "../core/schedules/schedules.js";
 import { latestFiring } from "../core/schedules/timing.js";
 

@@ -1,6 +1,6 @@
 import type { Scheduler } from "@aws-sdk/client-scheduler";
 import { messageOf, PlatformError, RefusedError } from "../core/errors.js";
-import type { SchedulerPort } from "../core/schedules/scheduler-port.js";
+import type { SchedulerPort } from "../core/ports/scheduler.js";
 import { clientSettings } from "../io/aws-sdk/client-settings.js";
 import { nameOf } from "../io/aws-sdk/errors.js";
 import { requiredVariable } from "./deployment.js";

@@ -1,6 +1,8 @@
 import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from "@aws-sdk/client-sfn";
+import type { Runtime } from "../core/engine/runtime.js";
 import { messageOf, PlatformError } from "../core/errors.js";
-import type { Driver, DrivenExecution, Liveness } from "../core/ports/driver.js";
+import { changeOwner, ownerOf } from "../core/launch/recovery.js";
+import type { DrivenExecution, Driver, Liveness } from "../core/ports/driver.js";
 import { clientSettings } from "../io/aws-sdk/client-settings.js";
 import { isBusy, nameOf } from "../io/aws-sdk/errors.js";
 import { machineSuffix } from "./deployment.js";
@@ -15,7 +17,7 @@ export function executionIdIn(name: string): string | undefined {
   return EXECUTION_NAME.exec(name)?.[1];
 }
 
-export function nameAfter(name: string): string {
+function nameAfter(name: string): string {
   const [, id, generation = "1"] = EXECUTION_NAME.exec(name) ?? [];
   return `${id ?? name}-${Number(generation) + 1}`;
 }
@@ -61,4 +63,17 @@ export function stepFunctionsDriver(machinePrefix: string, isDeployed: (job: str
 
 function trouble(action: string, cause: unknown): PlatformError {
   return new PlatformError(`Step Functions could not ${action}: ${messageOf(cause)}`, { cause });
+}
+
+/**
+ * Moves an execution from the state-machine execution called `name` to a new one, whose history is empty.
+ * The owner changes first, so a crash before the start leaves it unstarted, which any probe heals. Safe to repeat.
+ */
+export async function handOver(runtime: Runtime, id: string, job: string, name: string): Promise<void> {
+  const owner = (await ownerOf(runtime, id)) as MachineOwner | undefined;
+  if (!owner) return;
+  const successor = { ...owner, name: nameAfter(name) };
+  if (await changeOwner(runtime, id, { ...owner, name }, successor)) {
+    await runtime.driver.start({ id, job, owner: successor });
+  }
 }

@@ -1,5 +1,5 @@
 import { Readable } from "node:stream";
-import { foldersOf } from "../api/confinement.js";
+import { foldersOf } from "../api/allowed-locations.js";
 import type { ApiFiles, UploadTarget } from "../api/uploads.js";
 import { TransientError } from "../core/errors.js";
 import type { ApiFolders } from "../core/model/config.js";

@@ -2,11 +2,12 @@ import { isRefusal, messageOf } from "../core/errors.js";
 import type { Chunkline } from "../core/operations/client.js";
 import type { Operations } from "../core/operations/operations.js";
 import type { ExecutionReport } from "../core/operations/reports.js";
-import { eraseLiveLines, printNotice } from "./output.js";
+import { eraseLiveLines, printJson, printLines, printNotice } from "./output.js";
 import { progressDisplay } from "./progress.js";
 import { Interruption } from "./report-error.js";
 import type { Session } from "./session.js";
 import { stopSignal } from "./signals.js";
+import { summary } from "./views/summary.js";
 import { printable } from "./views/text.js";
 
 export type Launch = (operations: Operations) => Promise<ExecutionReport>;
@@ -63,4 +64,18 @@ async function askToStop(client: Chunkline, executionId: string): Promise<void> 
     // A refusal means that it has just ended by itself.
     if (!isRefusal(error)) printNotice(`Could not ask the job to stop: ${printable(messageOf(error))}`);
   }
+}
+
+/** Prints an execution as the command's result. */
+export async function printExecution(session: Session, report: ExecutionReport): Promise<void> {
+  await (session.json ? printJson(report) : printSummary(session, report));
+}
+
+/** `resume` is the command that would carry the instance on. */
+export function printSummary(
+  session: Session,
+  report: ExecutionReport,
+  resume: string = session.commandLine("restart", report.executionId),
+): Promise<boolean> {
+  return printLines(summary(report, { rejects: session.commandLine("rejects", report.executionId), resume }));
 }

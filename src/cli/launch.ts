@@ -1,7 +1,6 @@
 import type { ExecutionReport } from "../core/operations/reports.js";
-import { announce, follow, type Launch } from "./follow.js";
+import { announce, follow, printSummary, type Launch } from "./follow.js";
 import { printJson, printLines, printNotice } from "./output.js";
-import { printSummary } from "./print-execution.js";
 import type { Session } from "./session.js";
 import { table } from "./views/table.js";
 

@@ -1,23 +1,15 @@
 import { Command } from "commander";
 import { createRequire } from "node:module";
-import { addAbandon } from "./commands/abandon.js";
-import { addConsole } from "./commands/console.js";
-import { addDev } from "./commands/dev.js";
-import { addDefaults } from "./commands/defaults.js";
-import { addGraph } from "./commands/graph.js";
-import { addHistory } from "./commands/history.js";
+import { addAbandon, addStatus, addStop } from "./commands/executions.js";
+import { addConsole, addDev } from "./commands/dev.js";
+import { addDefaults, addGraph, addJobs } from "./commands/jobs.js";
+import { addHistory, addRefusals } from "./commands/history.js";
 import { addInit } from "./commands/init.js";
-import { addJobs } from "./commands/jobs.js";
-import { addNext } from "./commands/next.js";
+import { addNext, addRestart, addRun } from "./commands/run.js";
 import { addPreview } from "./commands/preview.js";
 import { addPurge } from "./commands/purge.js";
-import { addRefusals } from "./commands/refusals.js";
 import { addRejects } from "./commands/rejects.js";
-import { addRestart } from "./commands/restart.js";
-import { addRun } from "./commands/run.js";
 import { addSchedule } from "./commands/schedule.js";
-import { addStatus } from "./commands/status.js";
-import { addStop } from "./commands/stop.js";
 import { nonEmpty } from "./arguments.js";
 import type { CommonOptions, Session } from "./session.js";
 

@@ -1,7 +1,7 @@
 import { causeChain, isRefusal, messageOf } from "../core/errors.js";
 import { hasResultBegun, printJson, printNotice } from "./output.js";
 import type { Session } from "./session.js";
-import { usersFrame } from "./views/stack-trace.js";
+import { usersFrame } from "./views/summary.js";
 import { paint, printableLines } from "./views/text.js";
 
 interface Ending {

@@ -58,7 +58,7 @@ export async function serveProject(session: Session, address: Address, withTrigg
 export async function serveStack(session: Session, address: Address, stack: string): Promise<void> {
   const server = await listen(address);
   try {
-    const { stackFiles } = await import("../aws/uploads-stack.js");
+    const { stackFiles } = await import("../aws/connect-stack.js");
     server.serve({ operations: await session.client(), files: await stackFiles(stack), log });
     const signalled = once(stopSignal(), "abort");
     await announce(session, server, address, `stack "${stack}" with your AWS credentials`, []);

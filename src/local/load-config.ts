@@ -3,7 +3,8 @@ import { resolve } from "node:path";
 import { z } from "zod";
 import { RefusedError } from "../core/errors.js";
 import type { Config } from "../core/model/config.js";
-import { AGE_HELP, parseAge } from "../core/retention/age.js";
+import { STEP_DEFAULTS } from "../core/model/job-options.js";
+import { AGE_HELP, parseAge } from "../core/retention/purge.js";
 import { importFile } from "./import-file.js";
 
 export interface LoadedConfig {
@@ -16,7 +17,7 @@ export interface LoadedConfig {
 function configSchema(): z.ZodType {
   const connections = z.record(z.string(), z.string().optional());
   const folders = z.array(z.string()).optional();
-  const count = z.int().min(1).optional();
+  const policy = z.looseObject({}).optional();
   return z.strictObject({
     jobs: z.union([z.string(), z.array(z.string())]).optional(),
     connections: connections.optional(),
@@ -26,14 +27,8 @@ function configSchema(): z.ZodType {
       .string()
       .refine((text) => parseAge(text) !== undefined, AGE_HELP)
       .optional(),
-    defaults: z
-      .strictObject({
-        chunkSize: count,
-        concurrency: count,
-        skip: z.looseObject({}).optional(),
-        retry: z.looseObject({}).optional(),
-      })
-      .optional(),
+    // The runtime checks what `skip` and `retry` hold.
+    defaults: z.strictObject({ ...STEP_DEFAULTS, skip: policy, retry: policy }).optional(),
   });
 }
 

@@ -4,7 +4,7 @@ import { messageOf } from "../core/errors.js";
 import type { Json } from "../core/json.js";
 import type { DrivenExecution, Driver, Liveness } from "../core/ports/driver.js";
 import type { RunLocks } from "./run-locks.js";
-import { walk } from "./walk.js";
+import { walk } from "./run-flow.js";
 
 /** A waiting step looks again this often, so that a stop from another process is soon seen. */
 const LONGEST_PAUSE_MS = 250;

@@ -1,11 +1,13 @@
 import { join, resolve } from "node:path";
+import { z } from "zod";
 import type { Runtime } from "../core/engine/runtime.js";
 import { FatalError, RefusedError } from "../core/errors.js";
-import { checkSettings } from "../core/model/check-job.js";
 import { connectionVariable, type Config } from "../core/model/config.js";
 import type { ConnectionSettings } from "../core/model/context.js";
+import { STEP_DEFAULTS } from "../core/model/job-options.js";
 import { wantsJsonLogs } from "../core/monitoring/json-log.js";
 import { didYouMean } from "../core/nearest.js";
+import { optionProblems } from "../core/options.js";
 import { systemClock } from "../core/ports/clock.js";
 import type { Storage } from "../core/ports/storage.js";
 import { createStorage } from "../io/storage/storage.js";
@@ -51,8 +53,12 @@ export function localServices(place: LocalPlace, config: Config): LocalServices 
 }
 
 function checkConfig({ defaults = {}, profiles = {} }: Config, profile: string | undefined): void {
-  const [problem] = checkSettings(defaults);
-  if (problem) throw new RefusedError("INITIALIZATION_FAILED", `chunkline.config.ts: defaults.${problem}`);
+  const [problem] = optionProblems(
+    "chunkline.config.ts",
+    { defaults },
+    z.object({ defaults: z.object(STEP_DEFAULTS) }),
+  );
+  if (problem) throw new RefusedError("INITIALIZATION_FAILED", problem);
   if (profile === undefined || Object.hasOwn(profiles, profile)) return;
   const hint = didYouMean(profile, Object.keys(profiles)) || "; add it to `profiles` in chunkline.config.ts";
   throw new RefusedError("INITIALIZATION_FAILED", `there is no profile "${profile}"${hint}`);

@@ -2,9 +2,7 @@ import { setTimeout } from "node:timers/promises";
 import type { Runtime } from "../core/engine/runtime.js";
 import { messageOf } from "../core/errors.js";
 import { randomId } from "../core/ids.js";
-import { fireDue } from "../core/schedules/fire-due.js";
-import { fireStartTriggers } from "../core/schedules/fire-start.js";
-import { logFiring } from "../core/schedules/log-firing.js";
+import { fireDue, fireStartTriggers, logFiring } from "../core/schedules/fire.js";
 import { listSchedules } from "../core/schedules/schedules.js";
 
 export interface Scheduler {

@@ -1,6 +1,7 @@
 import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
+import { z } from "zod";
 import { decodeContext } from "../core/engine/context-values.js";
 import { RefusedError } from "../core/errors.js";
 import { catalogOf } from "../core/model/catalog.js";
@@ -11,7 +12,7 @@ import type { JobListener } from "../core/model/listeners.js";
 import type { StepDefaults } from "../core/model/step.js";
 import type { StartOptions } from "../core/operations/operations.js";
 import type { ExecutionReport, Reject } from "../core/operations/reports.js";
-import { checkOptionNames, type OptionNames } from "../core/option-names.js";
+import { checkOptions, strictOptions } from "../core/options.js";
 import type { LogEntry } from "../core/ports/logger.js";
 import type { Store } from "../core/ports/store.js";
 import { keys } from "../core/repository/keys.js";
@@ -22,7 +23,7 @@ import { localServices, withAbsolutePath, type LocalServices } from "../local/lo
 import { sqliteStore } from "../stores/sqlite-store.js";
 import { Crasher, stepNamed, type CrashPoint } from "./crash-point.js";
 import { FakeClock, type TestClock } from "./fake-clock.js";
-import { withMethods } from "./mortal-job.js";
+import { withMethods } from "./crashable-job.js";
 import { TestProcess, type Machine } from "./test-process.js";
 
 export interface TestOptions {
@@ -46,13 +47,22 @@ export interface StepRunOptions extends RunOptions {
   readonly jobContext?: ContextValues;
 }
 
-const RUN_OPTIONS: OptionNames<StepRunOptions> = {
-  crash: true,
-  force: true,
-  startOver: true,
-  skipLimit: true,
-  jobContext: true,
-};
+const anything = z.unknown().optional();
+
+const TEST_OPTIONS = strictOptions<TestOptions>({
+  files: anything,
+  connections: anything,
+  now: anything,
+  defaults: anything,
+});
+
+const RUN_OPTIONS = strictOptions<StepRunOptions>({
+  crash: anything,
+  force: anything,
+  startOver: anything,
+  skipLimit: anything,
+  jobContext: anything,
+});
 
 export type TestResult = ExecutionReport & {
   /** The instance's, earlier runs included. */
@@ -70,7 +80,7 @@ type Request<Input, Options> =
 export function testJob<Params, Input>(job: JobDefinition<Params, Input>, options: TestOptions = {}): JobTest<Input> {
   const defined = jobOf(job);
   if (!defined) throw new RefusedError("USAGE", "testJob takes what defineJob() returns");
-  checkOptionNames("testJob", options, { files: true, connections: true, now: true, defaults: true });
+  checkOptions("testJob", options, TEST_OPTIONS);
   return new JobTest(defined, options);
 }
 
@@ -148,7 +158,7 @@ export class JobTest<Input = unknown> {
       throw new RefusedError("USAGE", `this test is ${this.state}; await each run, and close the test after the last`);
     }
     // A misspelt `crash` would make a test of recovery pass with no crash.
-    checkOptionNames("a test run", options, RUN_OPTIONS);
+    checkOptions("a test run", options, RUN_OPTIONS);
     if (!this.stores.has(step)) this.stores.set(step, sqliteStore(":memory:"));
     const logs: LogEntry[] = [];
     const machine: Machine = {

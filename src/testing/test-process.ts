@@ -9,7 +9,7 @@ import type { LogSink } from "../core/ports/logger.js";
 import type { StoreWrite } from "../core/ports/store.js";
 import { LocalDriver } from "../local/local-driver.js";
 import type { FakeClock } from "./fake-clock.js";
-import { mortal, mortalJob, withMethods, type Life } from "./mortal-job.js";
+import { mortal, mortalJob, withMethods, type Life } from "./crashable-job.js";
 
 /** What outlives a process. */
 export type Machine = Omit<Runtime, "driver" | "clock"> & { readonly clock: FakeClock };

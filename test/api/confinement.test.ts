@@ -2,7 +2,7 @@ import { defineJob, inputFile, outputFile } from "chunkline";
 import { symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { foldersOf, objectionTo } from "../../src/api/confinement.js";
+import { foldersOf, objectionTo } from "../../src/api/allowed-locations.js";
 import { copy, PEOPLE } from "./jobs.js";
 import { startApi } from "./support.js";
 

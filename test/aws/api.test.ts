@@ -2,7 +2,7 @@ import { CloudFormation } from "@aws-sdk/client-cloudformation";
 import { Lambda } from "@aws-sdk/client-lambda";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { createApi } from "../../src/api/app.js";
-import { stackFiles } from "../../src/aws/uploads-stack.js";
+import { stackFiles } from "../../src/aws/connect-stack.js";
 import { deployJobs } from "./support/deploy.js";
 
 const LAUNCH = "/jobs/convert-orders/executions";

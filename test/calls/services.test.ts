@@ -3,7 +3,7 @@ import { beforeEach, describe, expect, test, vi } from "vitest";
 import { connectControl } from "../../src/aws/connect-control.js";
 import { findStack } from "../../src/aws/connect-stack.js";
 import { deployedConnections } from "../../src/aws/connections.js";
-import { awsMonitor } from "../../src/aws/events.js";
+import { awsMonitor } from "../../src/aws/monitor.js";
 import { eventBridgeScheduler, SCHEDULER_VARIABLES } from "../../src/aws/scheduler.js";
 import { stepFunctionsDriver } from "../../src/aws/step-functions-driver.js";
 import { FatalError, PlatformError, RefusedError, TransientError } from "../../src/core/errors.js";

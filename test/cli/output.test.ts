@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
-import { Speedometer } from "../../src/cli/progress.js";
-import { progressBar } from "../../src/cli/views/progress-line.js";
+import { progressBar, Speedometer } from "../../src/cli/progress.js";
 import type { StepReport } from "../../src/core/operations/reports.js";
 import { fixtureWorkspace, ids, numbersCsv } from "./fixtures.js";
 

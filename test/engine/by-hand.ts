@@ -3,7 +3,7 @@ import { perform } from "../../src/core/engine/engine.js";
 import { catalogOf, jobsIn } from "../../src/core/model/catalog.js";
 import { createOperations } from "../../src/core/operations/create-operations.js";
 import { localServices } from "../../src/local/local-services.js";
-import { walk } from "../../src/local/walk.js";
+import { walk } from "../../src/local/run-flow.js";
 import { scratch } from "./harness.js";
 
 const nothing = async () => null;

@@ -1,6 +1,6 @@
 import { defineJob, itemsReader, jsonlWriter, RefusedError, TransientError } from "chunkline";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { metricLine } from "../../src/aws/metrics.js";
+import { metricLine } from "../../src/aws/monitor.js";
 import { answerStart, startAliasIn } from "../../src/aws/start-alias.js";
 import { perform } from "../../src/core/engine/engine.js";
 import { jsonLogLine } from "../../src/core/monitoring/json-log.js";

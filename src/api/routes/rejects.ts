@@ -1,6 +1,6 @@
 import type { OpenAPIHono } from "@hono/zod-openapi";
 import { z } from "zod";
-import { rejectPages } from "../../core/operations/inspect-rejects.js";
+import { rejectPages } from "../../core/operations/rejects.js";
 import type { Operations } from "../../core/operations/operations.js";
 import { rejectsCsv } from "../../io/rejects/rejects-csv.js";
 import { Problem } from "../problems.js";

@@ -1,7 +1,7 @@
 import type { OpenAPIHono } from "@hono/zod-openapi";
 import { z } from "zod";
 import type { Refusal as RefusalReport } from "../../core/monitoring/refusals.js";
-import type { ScheduleReport } from "../../core/schedules/operations.js";
+import type { ScheduleReport } from "../../core/operations/reports.js";
 import { confined, jobNamed, type Services } from "../file-params.js";
 import { Problem } from "../problems.js";
 import { addRoute } from "../route.js";

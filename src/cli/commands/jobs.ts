@@ -1,9 +1,11 @@
+// The commands about jobs themselves: jobs, graph and defaults.
 import type { Command } from "commander";
 import type { JobDescription, ParameterDescription } from "../../core/operations/reports.js";
+import { nonEmpty, parseAssignments } from "../arguments.js";
 import { printJson, printLines, printNotice } from "../output.js";
 import type { Session } from "../session.js";
 import { label, table } from "../views/table.js";
-import { paint, printable } from "../views/text.js";
+import { jsonText, paint, printable } from "../views/text.js";
 
 export function addJobs(program: Command, session: Session): void {
   program
@@ -34,4 +36,43 @@ function jobLines({ name, description, params, steps, triggers, exitCodes }: Job
 function parameterRow({ name, type, required, identifying, description = "" }: ParameterDescription): string[] {
   const notes = [type, ...(required ? [] : ["optional"]), ...(identifying ? [] : ["not identifying"])];
   return [name, notes.join(", "), description];
+}
+
+export function addGraph(program: Command, session: Session): void {
+  program
+    .command("graph")
+    .description("print a job's flow as a Mermaid flowchart")
+    .argument("<job>", "the job's name")
+    .action(async (job: string) => {
+      session.subject = { job };
+      const client = await session.client();
+      const mermaid = await client.graph(job);
+      await (session.json ? printJson({ job, mermaid }) : printLines([mermaid]));
+    });
+}
+
+export function addDefaults(program: Command, session: Session): void {
+  program
+    .command("defaults")
+    .description("show or change the saved values for parameters that a launch leaves out")
+    .argument("<job>")
+    .argument("[name=value...]", "values to save")
+    .option("--unset <name>", "forget a saved value; repeatable", (name: string, earlier: string[] = []) => [
+      ...earlier,
+      nonEmpty(name),
+    ])
+    .action(async (job: string, words: string[], { unset }: { unset?: string[] }) => {
+      session.subject = { job };
+      const params = parseAssignments(words);
+      const client = await session.client();
+      const isChange = words.length > 0 || unset !== undefined;
+      const saved = await (isChange ? client.setDefaultParams(job, params, { unset }) : client.defaultParams(job));
+      if (session.json) return void (await printJson(saved));
+      const rows = Object.entries(saved).map(([name, value]) => [
+        label(name),
+        typeof value === "string" ? value : jsonText(value),
+      ]);
+      if (rows.length === 0) return printNotice("No saved defaults.");
+      await printLines(table(rows));
+    });
 }

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { RefusedError } from "../../core/errors.js";
-import { rejectPages } from "../../core/operations/inspect-rejects.js";
+import { rejectPages } from "../../core/operations/rejects.js";
 import type { Reject } from "../../core/operations/reports.js";
 import { nonEmpty, TARGET_HELP } from "../arguments.js";
 import { printLines, printNotice, printResult } from "../output.js";

@@ -1,7 +1,8 @@
+// The commands that launch: run, restart and next.
 import type { Command } from "commander";
 import { isRefusal } from "../../core/errors.js";
-import type { StartOptions } from "../../core/operations/operations.js";
-import { detachOption, parseAssignments, skipLimitOption } from "../arguments.js";
+import type { RestartOptions, StartOptions } from "../../core/operations/operations.js";
+import { detachOption, parseAssignments, skipLimitOption, TARGET_HELP } from "../arguments.js";
 import type { Launch } from "../follow.js";
 import { launchAndDescribe, launchAndPrint, type LaunchFlags } from "../launch.js";
 import { printJson, printLines } from "../output.js";
@@ -60,4 +61,31 @@ async function runSeveral(session: Session, list: string, assignments: string[],
     session.exitCode ||= result.exitCode ?? 0;
   }
   if (session.json) await printJson(results);
+}
+
+export function addRestart(program: Command, session: Session): void {
+  program
+    .command("restart")
+    .description("resume a failed or stopped execution with the parameters that it had, and wait")
+    .argument("<id|job>", TARGET_HELP)
+    .addOption(skipLimitOption())
+    .addOption(detachOption())
+    .action((target: string, { skipLimit, detach }: RestartOptions & LaunchFlags) =>
+      launchAndPrint(session, (operations) => operations.restart(target, { skipLimit }), { detach }),
+    );
+}
+
+export function addNext(program: Command, session: Session): void {
+  program
+    .command("next")
+    .description("start the instance that follows a job's latest, and wait")
+    .argument("<job>", "the job's name")
+    .argument("[name=value...]", "parameters to set, over those that follow from the latest")
+    .addOption(skipLimitOption())
+    .addOption(detachOption())
+    .action(async (job: string, assignments: string[], { skipLimit, detach }: RestartOptions & LaunchFlags) => {
+      session.subject = { job };
+      const params = parseAssignments(assignments);
+      await launchAndPrint(session, (operations) => operations.startNext(job, params, { skipLimit }), { detach });
+    });
 }

@@ -1,7 +1,7 @@
 import { Option, type Command } from "commander";
 import { DEFAULT_SCHEDULE_NAME, type SchedulePolicies } from "../../core/model/triggers.js";
-import { POLICIES } from "../../core/schedules/check-schedule.js";
-import type { ScheduleReport } from "../../core/schedules/operations.js";
+import { POLICIES } from "../../core/schedules/schedules.js";
+import type { ScheduleReport } from "../../core/operations/reports.js";
 import { nonEmpty, parseAssignments } from "../arguments.js";
 import { printJson, printLines, printNotice } from "../output.js";
 import type { Session } from "../session.js";

@@ -1,3 +1,4 @@
+import { pathToFileURL } from "node:url";
 import {
   isRunning,
   type ExecutionReport,
@@ -5,7 +6,7 @@ import {
   type Status,
   type StepReport,
 } from "../../core/operations/reports.js";
-import { usersFrame } from "./stack-trace.js";
+import { packageFile } from "../../package-files.js";
 import { label, table, type Cell } from "./table.js";
 import { count, counted, duration, paint, percent, printable, printableLines, type Style } from "./text.js";
 
@@ -110,4 +111,15 @@ function facts(report: ExecutionReport, hints: SummaryHints): [Cell, string][] {
     else rows.push([status === "FAILED" ? "Once fixed" : "To go on", resume]);
   }
   return rows.map(([name, text]) => [label(name), text]);
+}
+
+const OUR_CODE = packageFile("dist/");
+const NOT_THE_USERS = [OUR_CODE, pathToFileURL(OUR_CODE).href, "node_modules", "node:"];
+
+/** The innermost frame of a stack trace that lies in the user's own code, such as `at process (/jobs/a.job.ts:7:3)`. */
+export function usersFrame(stack: string | undefined): string | undefined {
+  return stack
+    ?.split("\n")
+    .find((line) => /^\s+at .*:\d+:\d+\)?$/.test(line) && !NOT_THE_USERS.some((place) => line.includes(place)))
+    ?.trim();
 }

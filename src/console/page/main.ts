@@ -4,8 +4,8 @@ import { historyView } from "./views/history.js";
 import { jobView } from "./views/job.js";
 import { jobsView } from "./views/jobs.js";
 import { errorNotice } from "./widgets/notice.js";
-import { startThemePicker } from "./widgets/theme.js";
 
+const THEME_KEY = "chunkline.theme";
 const main = document.querySelector("main") ?? document.body;
 let visit: AbortController | undefined;
 
@@ -37,6 +37,20 @@ async function navigate(): Promise<void> {
   const heading = view.querySelector("h1");
   document.title = heading ? `${heading.textContent} · chunkline` : "chunkline";
   if (!isFirst) heading?.focus();
+}
+
+function startThemePicker(): void {
+  const picker = document.querySelector<HTMLSelectElement>("#theme");
+  if (!picker) return;
+  const apply = (): void => document.documentElement.setAttribute("data-theme", picker.value);
+  picker.addEventListener("change", apply);
+  try {
+    picker.value = localStorage.getItem(THEME_KEY) ?? "system";
+    picker.addEventListener("change", () => localStorage.setItem(THEME_KEY, picker.value));
+    apply();
+  } catch {
+    // Where storage is blocked, the choice lasts until the page is closed.
+  }
 }
 
 startThemePicker();

@@ -1,13 +1,13 @@
 import type { ConnectionSettings } from "../model/context.js";
 import type { Job } from "../model/job.js";
 import type { StepDefaults } from "../model/step.js";
-import type { Monitor } from "../monitoring/notices.js";
+import type { Monitor } from "../monitoring/outbox.js";
 import type { Clock } from "../ports/clock.js";
 import type { Driver } from "../ports/driver.js";
 import type { LogSink } from "../ports/logger.js";
 import type { Storage } from "../ports/storage.js";
 import type { Store } from "../ports/store.js";
-import type { SchedulerPort } from "../schedules/scheduler-port.js";
+import type { SchedulerPort } from "../ports/scheduler.js";
 
 /** Everything that the core takes from the place where it runs. */
 export interface Runtime {

@@ -7,7 +7,7 @@ import { parseParams } from "../model/parse-params.js";
 import { keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
-import { withSavedDefaults } from "../schedules/saved-defaults.js";
+import { withSavedDefaults } from "../schedules/records.js";
 import { checkChangedInputs, pinAgain } from "./changed-inputs.js";
 import { identify, type Identity } from "./identity.js";
 import {

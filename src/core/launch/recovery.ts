@@ -3,13 +3,13 @@ import { failedWith } from "../engine/results.js";
 import type { Runtime } from "../engine/runtime.js";
 import { messageOf, PlatformError, RefusedError } from "../errors.js";
 import { canonicalJson, type Json } from "../json.js";
-import { announceEnd } from "../monitoring/milestones.js";
-import { sendLeftNotices } from "../monitoring/notices.js";
+import { announceEnd } from "../monitoring/lifecycle-events.js";
+import { sendLeftNotices } from "../monitoring/outbox.js";
 import { keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { patch, Repository, type Stored } from "../repository/repository.js";
 import { stepReportsOf } from "../repository/step-reports.js";
-import { applyRetention } from "../retention/apply-retention.js";
+import { applyRetention } from "../retention/purge.js";
 import { closingChanges } from "./closing.js";
 import { isRunning } from "../operations/reports.js";
 

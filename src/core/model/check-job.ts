@@ -1,11 +1,9 @@
-import { displayJson } from "../json.js";
 import { didYouMean } from "../nearest.js";
-import { checkSchedule } from "../schedules/check-schedule.js";
-import { strayJobOptions, strayPolicyOptions } from "./check-option-names.js";
+import { checkSchedule } from "../schedules/schedules.js";
 import { isBuiltInExitStatus } from "./exit-status.js";
+import { jobOptionProblems } from "./job-options.js";
 import { allSteps, successorsOf, type Job, type Step } from "./job.js";
 import { fieldsOf, isInputFile } from "./params.js";
-import type { StepDefaults } from "./step.js";
 import { fileDropsOf, schedulesOf, startTriggersOf } from "./triggers.js";
 
 // Names become parts of state names, execution names and storage keys.
@@ -14,16 +12,12 @@ const NAME_RULE = "use up to 60 letters, digits, dots, hyphens and underscores, 
 
 /** What is wrong with a job's definition, each with its fix. */
 export function checkJob(job: Job): string[] {
-  if (job.params !== undefined && typeof job.params.shape !== "object") return ["params must be a z.object({ … })"];
-  const stray = strayJobOptions(job);
-  if (stray.length > 0) return stray;
+  const optionProblems = jobOptionProblems(job);
+  if (optionProblems.length > 0) return optionProblems;
   const steps = allSteps(job.steps);
   const names = steps.map((step) => step.name);
   return [
     ...(NAME.test(job.name) ? [] : [`its name is not valid; ${NAME_RULE}`]),
-    ...([undefined, "refuse", "startOver"].includes(job.onChangedInput)
-      ? []
-      : [`onChangedInput is ${displayJson(job.onChangedInput)}; use "refuse" or "startOver"`]),
     ...checkExitCodes(job),
     ...checkFileDrops(job),
     ...checkTimedTriggers(job),
@@ -45,9 +39,7 @@ function checkExitCodes(job: Job): string[] {
 
 function checkFileDrops(job: Job): string[] {
   const files = [...fieldsOf(job.params)].filter(([, schema]) => isInputFile(schema)).map(([name]) => name);
-  return fileDropsOf(job).flatMap(({ prefix, param }) => {
-    if (!prefix || prefix.startsWith("/"))
-      return [`fileDrop's prefix is "${prefix}"; use one such as "incoming/orders/"`];
+  return fileDropsOf(job).flatMap(({ param }) => {
     if (param === undefined ? files.length === 1 : files.includes(param)) return [];
     return [
       files.length === 0
@@ -67,7 +59,7 @@ function checkTimedTriggers(job: Job): string[] {
       .filter((name, index) => names.indexOf(name) !== index)
       .map((name) => `two schedules are named "${name}"; give each a \`name\` of its own`),
     ...[...schedules, ...startTriggersOf(job)]
-      .flatMap(({ params = {} }) => (typeof params === "function" ? [] : Object.keys(params)))
+      .flatMap(({ params }) => (typeof params === "function" ? [] : Object.keys(params ?? {})))
       .filter((name) => !fields.has(name))
       .map((name) => `a trigger sets "${name}", which is not a parameter${didYouMean(name, fields.keys())}`),
     ...(job.restartable === false && schedules.some(({ ifFailed }) => ifFailed === "resume")
@@ -104,55 +96,13 @@ function checkFlow(flow: readonly Step[], owner: string, namesInJob: readonly st
   return problems;
 }
 
+/** What a builder takes beside the step's options. */
 function checkStep(step: Step): string[] {
-  const problems = [
-    ...(NAME.test(step.name) ? [] : [`its name is not valid; ${NAME_RULE}`]),
-    ...checkCount("startLimit", step.startLimit, 1),
-    ...Object.entries(step.on ?? {})
-      .filter(([, target]) => typeof target !== "string" && target?.ending === undefined)
-      .map(([pattern]) => `on["${pattern}"] must be a step's name, end(), fail() or stop()`),
-  ];
-  switch (step.kind) {
-    case "task":
-      return [...problems, ...checkFunction("the task", step.task), ...checkSettings(step)];
-    case "decide":
-      return [...problems, ...checkFunction("the decider", step.decider)];
-    case "split":
-      return Object.keys(step.branches).length > 0 ? problems : [...problems, "it has no branches; add one"];
-    case "job":
-      return [...problems, ...(step.child ? [] : ["its job must come from defineJob()"]), ...checkSettings(step)];
-    case "chunk":
-      return [
-        ...problems,
-        ...checkFunction("reader", step.reader, "() => csvReader(…)"),
-        ...checkFunction("writer", step.writer, "() => jsonlWriter(…)"),
-        ...(step.process === undefined ? [] : checkFunction("process", step.process)),
-        ...checkCount("processConcurrency", step.processConcurrency, 1),
-        ...checkSettings(step),
-      ];
-  }
-}
-
-export function checkSettings({ chunkSize, concurrency, skip, retry }: StepDefaults): string[] {
   return [
-    ...strayPolicyOptions({ skip, retry }),
-    ...checkCount("chunkSize", chunkSize, 1),
-    ...checkCount("concurrency", concurrency, 1),
-    ...(skip && skip.limit !== Infinity ? checkCount("skip.limit", skip.limit ?? null, 0) : []),
-    ...(retry ? checkCount("retry.attempts", retry.attempts ?? null, 1) : []),
-    ...checkCount("retry.delayMs", retry?.delayMs, 0),
-    ...checkCount("retry.maxDelayMs", retry?.maxDelayMs, 0),
-    ...((retry?.backoffRate ?? 1) >= 1 ? [] : [`retry.backoffRate is ${retry?.backoffRate}; use 1 or more`]),
-  ];
-}
-
-function checkCount(option: string, value: unknown, least: number): string[] {
-  if (value === undefined || (Number.isSafeInteger(value) && (value as number) >= least)) return [];
-  return [
-    `${option} is ${typeof value === "number" ? value : displayJson(value)}; use a whole number, ${least} or more`,
-  ];
-}
-
-function checkFunction(option: string, value: unknown, example?: string): string[] {
-  return typeof value === "function" ? [] : [`${option} must be a function${example ? `, such as ${example}` : ""}`];
+    !NAME.test(step.name) && `its name is not valid; ${NAME_RULE}`,
+    step.kind === "task" && typeof step.task !== "function" && "the task must be a function",
+    step.kind === "decide" && typeof step.decider !== "function" && "the decider must be a function",
+    step.kind === "split" && Object.keys(step.branches).length === 0 && "it has no branches; add one",
+    step.kind === "job" && !step.child && "its job must come from defineJob()",
+  ].filter((problem) => problem !== false);
 }

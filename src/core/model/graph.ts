@@ -1,3 +1,4 @@
+import type { FlowEdge, FlowGraph, FlowNode } from "../operations/reports.js";
 import type { Job, Step } from "./job.js";
 import { end, isCatchAll, type Ending } from "./transitions.js";
 
@@ -47,13 +48,13 @@ export function mermaidOf(job: Job): string {
 const SHAPES = { task: ["[", "]"], chunk: ["[/", "/]"], decide: ["{", "}"] } as const;
 
 /** The arrows that leave a step. A branch's last step has none to its end, which the split's own arrows stand for. */
-export function exitsOf(step: Step, flow: readonly Step[], isRoot: boolean): { on?: string; to: string | Ending }[] {
+function exitsOf(step: Step, flow: readonly Step[], isRoot: boolean): { on?: string; to: string | Ending }[] {
   const routes = Object.entries(step.on ?? {}).map(([pattern, to]) => ({ on: pattern || "*", to }));
   const following = flow[flow.indexOf(step) + 1]?.name ?? (isRoot ? end() : undefined);
   return following === undefined || routes.some(({ on }) => isCatchAll(on)) ? routes : [...routes, { to: following }];
 }
 
-export function labelOf(ending: Ending): string {
+function labelOf(ending: Ending): string {
   if (ending.ending === "stop") return ending.restartAt ? `stop, restart at ${ending.restartAt}` : "stop";
   return ending.exitStatus ? `${ending.ending}: ${ending.exitStatus}` : ending.ending;
 }
@@ -63,4 +64,39 @@ const NOT_PLAIN = /[^\p{L}\p{N}_ .,:?-]|(?<=direction) |:(?! )|\b_|_\b/gu;
 
 function quoted(label: string): string {
   return `"${(label || " ").replace(NOT_PLAIN, (character) => `#${character.codePointAt(0)};`)}"`;
+}
+
+/** A job's flow as nodes and edges, for a caller to draw. */
+export function flowGraphOf(job: Job): FlowGraph {
+  let count = 0;
+  const nextId = (): string => `n${count++}`;
+
+  const stepNode = (step: Step): FlowNode => ({
+    id: nextId(),
+    name: step.name,
+    kind: step.kind,
+    ...(step.kind === "job" && { job: step.child.name }),
+    ...(step.kind === "split" && {
+      branches: Object.entries(step.branches).map(([name, steps]) => ({ name, ...graphOf(steps, false) })),
+    }),
+  });
+
+  const graphOf = (steps: readonly Step[], isRoot: boolean): FlowGraph => {
+    const nodes = new Map(steps.map((step) => [step.name, stepNode(step)]));
+    const endings = new Map<string, FlowNode>();
+    const idOf = (target: string | Ending): string => {
+      if (typeof target === "string") return nodes.get(target)!.id;
+      const name = labelOf(target);
+      if (!endings.has(name)) endings.set(name, { id: nextId(), name, kind: target.ending });
+      return endings.get(name)!.id;
+    };
+    const edges = steps.flatMap((step) =>
+      exitsOf(step, steps, isRoot).map(({ on, to }): FlowEdge => ({ from: idOf(step.name), to: idOf(to), on })),
+    );
+    return { nodes: [...nodes.values(), ...endings.values()], edges };
+  };
+
+  const start: FlowNode = { id: nextId(), name: job.name, kind: "start" };
+  const { nodes, edges } = graphOf(job.steps, true);
+  return { nodes: [start, ...nodes], edges: [{ from: start.id, to: nodes[0]!.id }, ...edges] };
 }

@@ -1,4 +1,5 @@
-import { checkOptionNames } from "../option-names.js";
+import { z } from "zod";
+import { checkOptions, strictOptions } from "../options.js";
 
 export type Ending =
   | { readonly ending: "end"; readonly exitStatus?: string }
@@ -18,9 +19,11 @@ export function fail(exitStatus?: string): Ending {
   return { ending: "fail", exitStatus };
 }
 
+const STOP_OPTIONS = strictOptions<Parameters<typeof stop>[0] & object>({ restartAt: z.string().optional() });
+
 /** Stops the job. A restart goes on at `restartAt`, or else at the next step declared. */
 export function stop(options: { readonly restartAt?: string } = {}): Ending {
-  checkOptionNames("stop", options, { restartAt: true });
+  checkOptions("stop", options, STOP_OPTIONS);
   return { ending: "stop", restartAt: options.restartAt };
 }
 

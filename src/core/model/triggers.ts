@@ -72,16 +72,18 @@ export function onFirstStart(options: StartTriggerOptions = {}): Trigger {
   return { ...options, trigger: "firstStart" };
 }
 
-export function fileDropsOf({ triggers = [] }: Triggered): FileDropTrigger[] {
-  return triggers.filter((each) => each.trigger === "fileDrop");
+export function fileDropsOf({ triggers }: Triggered): FileDropTrigger[] {
+  return (triggers ?? []).filter((each) => each.trigger === "fileDrop");
 }
 
-export function schedulesOf({ triggers = [] }: Triggered): ScheduleTrigger[] {
-  return triggers.filter((each) => each.trigger === "schedule");
+export function schedulesOf({ triggers }: Triggered): ScheduleTrigger[] {
+  return (triggers ?? []).filter((each) => each.trigger === "schedule");
 }
 
-export function startTriggersOf({ triggers = [] }: Triggered): StartTrigger[] {
-  return triggers.filter((each) => each.trigger === "everyStart" || each.trigger === "firstStart") as StartTrigger[];
+export function startTriggersOf({ triggers }: Triggered): StartTrigger[] {
+  return (triggers ?? []).filter(
+    (each) => each.trigger === "everyStart" || each.trigger === "firstStart",
+  ) as StartTrigger[];
 }
 
 export function describeTrigger(trigger: Trigger): string {

@@ -5,7 +5,7 @@ import { digest, executionId } from "../ids.js";
 import type { Page } from "../operations/reports.js";
 import { at, type KeyOf, type RangeOf } from "../repository/keys.js";
 import { overwrite, Repository, revise } from "../repository/repository.js";
-import { noticeChanges, sendNotice, type LaunchRefused } from "./notices.js";
+import { noticeChanges, sendNotice, type LaunchRefused } from "./outbox.js";
 
 export interface Refusal extends LaunchRefused {
   readonly reason: string;

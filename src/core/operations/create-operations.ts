@@ -10,13 +10,13 @@ import { keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
 import { stepReportsOf } from "../repository/step-reports.js";
-import { createScheduleOperations } from "../schedules/create-schedule-operations.js";
+import { createScheduleOperations } from "../schedules/schedule-operations.js";
 import { inspectOperations } from "./inspect.js";
 import { purge } from "../retention/purge.js";
 import { abandonInstance, instanceOf } from "../launch/instances.js";
 import { Launcher } from "../launch/launcher.js";
 import type { Operations } from "./operations.js";
-import { readRejects } from "./read-rejects.js";
+import { readRejects } from "./rejects.js";
 import { currentExecution, requestStop } from "../launch/recovery.js";
 import { isRunning, type ExecutionReport, type ExecutionSummary, type PageOptions } from "./reports.js";
 

@@ -6,10 +6,17 @@ import type { ExecutionRecord, PartitionRecord, StepRecord } from "../repository
 import type { Repository } from "../repository/repository.js";
 import { stepsOf } from "../repository/step-reports.js";
 import { tallyOf } from "../repository/tally.js";
-import { launchesOf } from "../retention/lineage.js";
-import { flowGraphOf } from "./inspect-flow.js";
-import type { FlowGraph, NodeReport, PartitionReport } from "./inspect-reports.js";
-import { isRunning, type ExecutionSummary, type Page, type PageOptions } from "./reports.js";
+import { launchesOf } from "../retention/instance-history.js";
+import { flowGraphOf } from "../model/graph.js";
+import {
+  isRunning,
+  type ExecutionSummary,
+  type FlowGraph,
+  type NodeReport,
+  type Page,
+  type PageOptions,
+  type PartitionReport,
+} from "./reports.js";
 
 /** A closer look than `status` gives. Nodes and partitions are the instance's, as they stand now. */
 export interface InspectOperations {

@@ -1,7 +1,17 @@
-import type { ScheduleOperations } from "../schedules/operations.js";
+import type { Json } from "../json.js";
+import type { SchedulePolicies } from "../model/triggers.js";
+import type { Refusal } from "../monitoring/refusals.js";
+import type { PurgeOptions, PurgeReport } from "../retention/purge.js";
 import type { InspectOperations } from "./inspect.js";
-import type { MonitoringOperations } from "../monitoring/operations.js";
-import type { ExecutionReport, ExecutionSummary, JobDescription, Page, PageOptions, Reject } from "./reports.js";
+import type {
+  ExecutionReport,
+  ExecutionSummary,
+  JobDescription,
+  Page,
+  PageOptions,
+  Reject,
+  ScheduleReport,
+} from "./reports.js";
 
 export type { PageOptions };
 
@@ -47,4 +57,42 @@ export interface Operations extends MonitoringOperations, InspectOperations, Sch
   rejects(target: string, options?: PageOptions): Promise<Page<Reject>>;
   /** The job's flow as a Mermaid flowchart. */
   graph(job: string): Promise<string>;
+}
+
+export interface MonitoringOperations {
+  /** The drops and firings that started nothing, newest first. */
+  refusals(options?: PageOptions & { readonly job?: string }): Promise<Page<Refusal>>;
+  /**
+   * Removes finished instances, which then no longer count as duplicates, and old uploads and refusals.
+   * It works for a short while: call again with `after` for as long as the report has a `next`.
+   */
+  purge(options?: PurgeOptions): Promise<PurgeReport>;
+}
+
+/** What is left out stays as it was. A new schedule needs `when`. */
+export interface ScheduleChanges extends SchedulePolicies {
+  readonly when?: string;
+  readonly timeZone?: string;
+  /** Replaces all of the schedule's parameters. */
+  readonly params?: Readonly<Record<string, unknown>>;
+}
+
+/** A schedule is known by its job and its name, which is "default" unless it was given another. */
+export interface ScheduleOperations {
+  /** By job, then name. */
+  schedules(options?: { readonly job?: string }): Promise<ScheduleReport[]>;
+  /** Changes a schedule, or adds one. `at(…)` makes a one-off timer. */
+  setSchedule(job: string, name: string, changes: ScheduleChanges): Promise<ScheduleReport>;
+  pauseSchedule(job: string, name: string): Promise<ScheduleReport>;
+  resumeSchedule(job: string, name: string): Promise<ScheduleReport>;
+  /** Removes what was set at run time. Gives the declared schedule that applies again, if there is one. */
+  removeSchedule(job: string, name: string): Promise<{ readonly restored?: ScheduleReport }>;
+  /** The saved values that every launch takes for the parameters that it leaves out. */
+  defaultParams(job: string): Promise<Record<string, Json>>;
+  /** Saves these beside those already saved, and forgets those named in `unset`. Gives all that are now saved. */
+  setDefaultParams(
+    job: string,
+    params: Readonly<Record<string, unknown>>,
+    options?: { readonly unset?: readonly string[] },
+  ): Promise<Record<string, Json>>;
 }

@@ -1,5 +1,6 @@
 import type { Json } from "../json.js";
 import type { SourceRow } from "../model/source-row.js";
+import type { SchedulePolicies } from "../model/triggers.js";
 
 export type Status = "STARTING" | "STARTED" | "STOPPING" | "STOPPED" | "COMPLETED" | "FAILED" | "ABANDONED";
 
@@ -123,4 +124,71 @@ export type JobDescription = {
   /** In words, such as `file drop under incoming/orders/`. */
   readonly triggers: readonly string[];
   readonly exitCodes: Readonly<Record<string, number>>;
+};
+
+export type FiringReport = {
+  readonly scheduledTime: string;
+  readonly outcome: "launched" | "resumed" | "skipped" | "missed" | "refused";
+  /** The execution that it started, or the one that stood in its way. */
+  readonly executionId?: string;
+  /** Why nothing was started. */
+  readonly reason?: string;
+};
+
+export type ScheduleReport = Required<SchedulePolicies> & {
+  readonly job: string;
+  readonly name: string;
+  readonly when: string;
+  readonly timeZone: string;
+  /** Absent if the job computes them for each firing. */
+  readonly params?: Readonly<Record<string, Json>>;
+  /** As the job declares it, declared and then changed at run time, or added at run time. */
+  readonly origin: "declared" | "changed" | "added";
+  readonly paused: boolean;
+  /** The next few firing times, in UTC. Empty if it is paused or has no more. */
+  readonly next: readonly string[];
+  /** With the present status of the execution that it names. */
+  readonly last?: FiringReport & { readonly status?: Status };
+};
+
+export type StepKind = "task" | "chunk" | "job" | "decide" | "split";
+
+export type FlowNode = {
+  /** Unique in the whole job. */
+  readonly id: string;
+  /** A step's name, or the label of a start or an ending. */
+  readonly name: string;
+  readonly kind: StepKind | "start" | "end" | "fail" | "stop";
+  /** The job that a job step launches. */
+  readonly job?: string;
+  readonly branches?: readonly FlowBranch[];
+};
+
+export type FlowEdge = {
+  readonly from: string;
+  readonly to: string;
+  /** The exit-status pattern that takes it. Absent on the way to the next step declared. */
+  readonly on?: string;
+};
+
+export type FlowGraph = { readonly nodes: readonly FlowNode[]; readonly edges: readonly FlowEdge[] };
+
+export type FlowBranch = FlowGraph & { readonly name: string };
+
+/** A step that has been reached, as of its latest pass. */
+export type NodeReport = {
+  readonly name: string;
+  readonly kind: StepKind;
+  readonly status: Status;
+  readonly exitStatus: string;
+  readonly starts: number;
+};
+
+export type PartitionReport = Counts & {
+  readonly index: number;
+  readonly name?: string;
+  readonly status: "PENDING" | "STARTED" | "STOPPED" | "COMPLETED" | "FAILED";
+  /** From 0 to 1, if the reader knows its size. */
+  readonly progress?: number;
+  readonly failure?: Failure;
 };

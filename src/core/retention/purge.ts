@@ -1,11 +1,10 @@
 import type { Runtime } from "../engine/runtime.js";
 import { RefusedError } from "../errors.js";
 import { keysOfRefusal, refusalRange } from "../monitoring/refusals.js";
-import { keys } from "../repository/keys.js";
+import { keys, type KeyOf } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
-import { Repository } from "../repository/repository.js";
-import { AGE_HELP, parseAge } from "./age.js";
-import { launchesOf, type LaunchRecord } from "./lineage.js";
+import { overwrite, Repository } from "../repository/repository.js";
+import { launchesOf, type LaunchRecord } from "./instance-history.js";
 import { condemn, CONDEMNED, dismantle } from "./remove-instance.js";
 import { Uploads } from "./uploads.js";
 
@@ -168,4 +167,32 @@ class Sweep {
   private async execution(id: string): Promise<ExecutionRecord | undefined> {
     return (await this.repository.get(keys.execution(id)))?.value;
   }
+}
+
+/** Where the pass under way has come to, or when the next is due. */
+const PROGRESS: KeyOf<{ readonly after?: string; readonly dueAt: number }> = { pk: "purge", sk: "progress" };
+const BETWEEN_PASSES_MS = 60 * 60_000;
+
+/** Does a short stretch of purging, if retention is set and a pass is due. Call it as often as you like. */
+export async function applyRetention(runtime: Runtime): Promise<void> {
+  if (runtime.retention === undefined) return;
+  const repository = new Repository(runtime.store);
+  const progress = (await repository.get(PROGRESS))?.value;
+  if (progress && progress.dueAt > runtime.clock.now()) return;
+
+  const { next, removed, before } = await purge(runtime, { after: progress?.after });
+  const dueAt = next === undefined ? runtime.clock.now() + BETWEEN_PASSES_MS : 0;
+  await repository.commit(overwrite(PROGRESS, { after: next, dueAt }));
+  if (Object.values(removed).every((count) => count === 0)) return;
+  runtime.log({ level: "info", message: "purged", job: "chunkline", executionId: "", fields: { before, ...removed } });
+}
+
+const UNIT_MS: Readonly<Record<string, number>> = { s: 1e3, m: 6e4, h: 36e5, d: 864e5, w: 6048e5 };
+
+export const AGE_HELP = 'use a whole number and s, m, h, d or w, such as "90d"';
+
+/** In milliseconds. Undefined if the text is not an age. */
+export function parseAge(text: string): number | undefined {
+  const [, amount, unit] = /^(\d{1,10})([smhdw])$/.exec(text) ?? [];
+  return unit === undefined ? undefined : Number(amount) * UNIT_MS[unit]!;
 }

@@ -4,7 +4,7 @@ import { at, keys, type RangeOf } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { overwrite, Repository } from "../repository/repository.js";
 import { RunFolders } from "../repository/staged-files.js";
-import { formerRunsOf, launchesOf } from "./lineage.js";
+import { formerRunsOf, launchesOf } from "./instance-history.js";
 
 export type Condemned = Pick<ExecutionRecord, "job" | "instanceId">;
 

@@ -1,17 +1,19 @@
-// What a firing does, on every runtime.
+// What a schedule's firing and a start trigger do, on every runtime.
 import type { Runtime } from "../engine/runtime.js";
 import { isRefusal, messageOf, RefusedError } from "../errors.js";
-import { reportRefusal } from "../monitoring/refusals.js";
 import { findInstance } from "../launch/instances.js";
 import { Launcher } from "../launch/launcher.js";
 import { currentExecution } from "../launch/recovery.js";
-import { isRunning } from "../operations/reports.js";
+import type { Job } from "../model/job.js";
+import { describeTrigger, startTriggersOf } from "../model/triggers.js";
+import { reportRefusal } from "../monitoring/refusals.js";
+import { isRunning, type FiringReport } from "../operations/reports.js";
 import { keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
-import { Repository, revise } from "../repository/repository.js";
-import type { FiringReport } from "./operations.js";
+import { overwrite, Repository, revise } from "../repository/repository.js";
 import { scheduleKeys, type FiringsRecord } from "./records.js";
-import type { Schedule } from "./schedules.js";
+import { anchorOf, wholeSeconds, type Schedule } from "./schedules.js";
+import { latestFiring } from "./timing.js";
 
 type Outcome = Omit<FiringReport, "scheduledTime">;
 
@@ -63,7 +65,7 @@ export async function fire(
 }
 
 /** Gives the record as it was, or undefined if `change` left it alone. */
-export async function reviseFirings(
+async function reviseFirings(
   runtime: Runtime,
   { job, name }: Schedule,
   change: (firings: FiringsRecord) => FiringsRecord | undefined,
@@ -126,4 +128,61 @@ export async function latestOfInstance(runtime: Runtime, id: string | undefined)
   const { job, instanceKey, instanceId } = stored.value;
   const latest = (await findInstance(runtime, job, instanceKey))?.latest.value;
   return latest?.instanceId === instanceId ? latest : (await currentExecution(runtime, stored.value.id)).value;
+}
+
+/** EventBridge Scheduler may be this late too. */
+const GRACE_MS = 60_000;
+
+/** For a runtime that keeps time itself: fires the latest time that has fallen due, if it is new. */
+export async function fireDue(runtime: Runtime, schedule: Schedule): Promise<FiringReport | undefined> {
+  const { job, name, timeId, timing, change } = schedule;
+  if (change?.paused) return undefined;
+  const now = runtime.clock.now();
+  const firings = (await new Repository(runtime.store).get(scheduleKeys.firings(job.name, name)))?.value;
+  const anchor = anchorOf(schedule, firings);
+  if (anchor === undefined) {
+    const mark = { timeId, at: wholeSeconds(now) };
+    await reviseFirings(runtime, schedule, (each) => (each.mark?.timeId === timeId ? undefined : { ...each, mark }));
+    return fireDue(runtime, schedule);
+  }
+  const due = latestFiring(timing, now, anchor);
+  if (due === undefined || due < Math.max(anchor, change?.resumedAt ?? 0) || firings?.handled.includes(due)) return;
+  return fire(runtime, schedule, due, { isMissed: now - due > GRACE_MS && schedule.ifMissed === "skip" });
+}
+
+/** A firing that started nothing has been reported as a refusal. */
+export function logFiring(runtime: Runtime, { job, name }: Schedule, report: FiringReport | undefined): void {
+  if (!report?.executionId || report.reason !== undefined) return;
+  const message = `${report.outcome} by schedule "${name}" at ${report.scheduledTime}`;
+  runtime.log({ level: "info", message, job: job.name, executionId: report.executionId });
+}
+
+/** Launches the jobs that wait for a deploy or a start, and does not wait for them. Safe to repeat with the same id. */
+export async function fireStartTriggers(runtime: Runtime, startId: string): Promise<void> {
+  const scheduledTime = new Date(runtime.clock.now()).toISOString();
+  for (const job of runtime.jobs.values()) await fireFor(runtime, job, startId, scheduledTime);
+}
+
+async function fireFor(runtime: Runtime, job: Job, startId: string, scheduledTime: string): Promise<void> {
+  const triggers = startTriggersOf(job);
+  const repository = new Repository(runtime.store);
+  const marker = scheduleKeys.firstStart(job.name);
+  // The marker outlives a purge, and is set only once all have launched, so a refused one is tried at the next start.
+  const isFirst = triggers.some(({ trigger }) => trigger === "firstStart") && !(await repository.get(marker));
+  let isFirstOver = isFirst;
+  for (const [index, each] of triggers.entries()) {
+    if (each.trigger === "firstStart" && !isFirst) continue;
+    const idempotencyKey = `start/${each.trigger === "firstStart" ? "first" : startId}/${index}`;
+    try {
+      const { id } = await new Launcher(runtime, job).start(each.params ?? {}, { idempotencyKey, scheduledTime });
+      runtime.log({ level: "info", message: `launched at ${describeTrigger(each)}`, job: job.name, executionId: id });
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      // Another of its triggers has just launched the same instance.
+      if (error.exitStatus === "ALREADY_RUNNING" || error.exitStatus === "ALREADY_COMPLETED") continue;
+      if (each.trigger === "firstStart") isFirstOver = false;
+      await reportRefusal(runtime, { job: job.name, trigger: "start", what: describeTrigger(each), error });
+    }
+  }
+  if (isFirstOver) await repository.commit(overwrite(marker, true));
 }

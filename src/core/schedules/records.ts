@@ -1,8 +1,12 @@
 // What the repository stores about schedules, start triggers and saved defaults.
+import { decodeValue } from "../json.js";
+import type { Job } from "../model/job.js";
+import { fieldsOf } from "../model/params.js";
 import type { SchedulePolicies } from "../model/triggers.js";
+import type { FiringReport } from "../operations/reports.js";
 import type { KeyOf, RangeOf } from "../repository/keys.js";
 import type { EncodedValues } from "../repository/records.js";
-import type { FiringReport } from "./operations.js";
+import type { Repository } from "../repository/repository.js";
 
 /** A time that was set at run time. Each has an id of its own, by which a firing of a replaced one is known. */
 export interface OwnTime {
@@ -40,3 +44,14 @@ export const scheduleKeys = {
   firstStart: (job: string): KeyOf<true> => ({ pk: `job#${job}`, sk: "first-start" }),
   defaults: (job: string): KeyOf<EncodedValues> => ({ pk: `job#${job}`, sk: "default-params" }),
 };
+
+type Values = Readonly<Record<string, unknown>>;
+
+/** A saved value for a parameter that the job no longer has is left out. */
+export async function withSavedDefaults(repository: Repository, job: Job, given: Values): Promise<Values> {
+  const leftOut = [...fieldsOf(job.params).keys()].filter((name) => given[name] === undefined);
+  const saved = leftOut.length > 0 ? (await repository.get(scheduleKeys.defaults(job.name)))?.value : undefined;
+  if (!saved) return given;
+  const names = leftOut.filter((name) => Object.hasOwn(saved, name));
+  return { ...given, ...Object.fromEntries(names.map((name) => [name, decodeValue(saved[name])])) };
+}

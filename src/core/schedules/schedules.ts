@@ -1,11 +1,14 @@
 // Schedules as they stand: what the jobs declare, with the run-time changes laid over it.
+import { z } from "zod";
 import type { Runtime } from "../engine/runtime.js";
+import { messageOf } from "../errors.js";
 import { digest } from "../ids.js";
 import { decodeValue } from "../json.js";
 import type { Job } from "../model/job.js";
 import { schedulesOf, type ScheduleOptions, type SchedulePolicies, type ScheduleTrigger } from "../model/triggers.js";
+import type { ScheduleReport } from "../operations/reports.js";
+import { optionProblems, type OptionsShape } from "../options.js";
 import { Repository } from "../repository/repository.js";
-import type { ScheduleReport } from "./operations.js";
 import { scheduleKeys, type ChangeRecord, type FiringsRecord } from "./records.js";
 import { parseTiming, type Timing } from "./timing.js";
 
@@ -66,4 +69,31 @@ export function anchorOf({ timeId, change }: Schedule, firings: FiringsRecord | 
 
 export function wholeSeconds(time: number): number {
   return time - (time % 1000);
+}
+
+export const POLICIES = {
+  ifRunning: ["skip", "overlap"],
+  ifFailed: ["startAnew", "resume"],
+  ifMissed: ["skip", "catchUp"],
+} as const;
+
+export const SCHEDULE_POLICIES: OptionsShape<SchedulePolicies> = {
+  ifRunning: z.enum(POLICIES.ifRunning).optional(),
+  ifFailed: z.enum(POLICIES.ifFailed).optional(),
+  ifMissed: z.enum(POLICIES.ifMissed).optional(),
+};
+
+/** What is wrong with a schedule, each with its fix. */
+export function checkSchedule({ name, when, timeZone, ...policies }: Omit<ScheduleTrigger, "trigger">): string[] {
+  const place = `schedule "${name}" (${when})`;
+  const problems = optionProblems(place, policies, z.object(SCHEDULE_POLICIES));
+  if (!/^[A-Za-z0-9][\w.-]{0,59}$/.test(name)) {
+    problems.push(`${place}: its name is not valid; use up to 60 letters, digits, dots, hyphens and underscores`);
+  }
+  try {
+    parseTiming(when, timeZone);
+  } catch (error) {
+    problems.push(`${place}: ${messageOf(error)}`);
+  }
+  return problems;
 }

@@ -1,6 +1,5 @@
 // When a schedule fires. Not left to a cron library, since those move a time that the clocks skip, and AWS drops it.
 import { matchesDay, parseCron, YEAR, type Cron } from "./cron.js";
-import { offsetsIn } from "./zone-offsets.js";
 
 export type Timing = { readonly timeZone: string } & (
   { readonly cron: Cron } | { readonly everyMinutes: number } | { readonly at: number }
@@ -134,4 +133,17 @@ function* daysOf(cron: Cron, from: number, direction: 1 | -1): Generator<number,
   const today = Math.floor(from / DAY_MS) * DAY_MS;
   let day = direction > 0 ? Math.max(today, start) : Math.min(today, end);
   for (; day >= start && day <= end; day += direction * DAY_MS) if (matchesDay(cron, new Date(day))) yield day;
+}
+
+const formats = new Map<string, Intl.DateTimeFormat>();
+
+/** How many milliseconds a zone's clocks are ahead of UTC, by instant. Throws a `RangeError` for an unknown zone. */
+export function offsetsIn(timeZone: string): (instant: number) => number {
+  const format = formats.get(timeZone) ?? new Intl.DateTimeFormat("en-US", { timeZone, timeZoneName: "longOffset" });
+  formats.set(timeZone, format);
+  return (instant) => {
+    const [, sign, hours = 0, minutes = 0, seconds = 0] =
+      /GMT([+\-−])(\d+):(\d+)(?::(\d+))?/.exec(format.format(instant)) ?? [];
+    return (sign === "+" ? 1000 : -1000) * ((Number(hours) * 60 + Number(minutes)) * 60 + Number(seconds));
+  };
 }

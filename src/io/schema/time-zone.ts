@@ -1,5 +1,5 @@
 import { FatalError } from "../../core/errors.js";
-import { offsetsIn } from "../../core/schedules/zone-offsets.js";
+import { offsetsIn } from "../../core/schedules/timing.js";
 import { DAY_MS, type Zone } from "./instants.js";
 import { quoted } from "./messages.js";
 

@@ -1,10 +1,13 @@
-import { answer, type ControlReply, type ControlRequest } from "../../core/operations/remote.js";
-import { dropTargets } from "../../core/launch/start-drop.js";
+import { build, stop } from "esbuild";
+import { dirname } from "node:path";
 import type { Runtime } from "../../core/engine/runtime.js";
 import { messageOf } from "../../core/errors.js";
-import type { Monitor } from "../../core/monitoring/notices.js";
-import type { Chunkline } from "../../core/operations/client.js";
 import { ownerOf, reconcile, requestStop } from "../../core/launch/recovery.js";
+import { dropTargets } from "../../core/launch/start-drop.js";
+import type { Monitor } from "../../core/monitoring/outbox.js";
+import type { Chunkline } from "../../core/operations/client.js";
+import type { Operations } from "../../core/operations/operations.js";
+import { answer, type ControlReply, type ControlRequest } from "../../core/operations/remote.js";
 import type { LogSink } from "../../core/ports/logger.js";
 import { keys } from "../../core/repository/keys.js";
 import { Repository } from "../../core/repository/repository.js";
@@ -14,10 +17,9 @@ import { configFilesOf } from "../load-config.js";
 import { jobSourcesOf, loadConfig, loadProject } from "../project.js";
 import { startScheduler } from "../scheduler.js";
 import { watchDropFolders } from "./drop-folder.js";
+import { stampOf, type Stamps } from "./file-stamps.js";
 import type { HostSettings, LoadedJobs, Sources } from "./host-protocol.js";
-import { logEndings } from "./log-endings.js";
 import { poll } from "./poll.js";
-import { stampSources } from "./source-files.js";
 
 const RECONCILE_EVERY_MS = 5 * 60_000;
 
@@ -106,4 +108,46 @@ export class HostedJobs {
       if (owner?.pid === process.pid) await requestStop(this.runtime, executionId);
     }
   }
+}
+
+/** Logs one line as each execution ends, since no command is waiting to print its summary. */
+function logEndings(log: LogSink, statusOf: Operations["status"]): Monitor {
+  return {
+    count: () => undefined,
+    async send({ type, detail }) {
+      if (type !== "finished") return;
+      const { job, executionId, status, exitStatus, counts } = detail;
+      const { read, written, skipped } = counts;
+      const totals = read + written + skipped > 0 ? ` (${read} read, ${written} written, ${skipped} skipped)` : "";
+      const failure = detail.failure && (await statusOf(executionId)).failure;
+      const message = `${executionId} ended ${exitStatus}${totals}${failure ? `: ${failure.message}` : ""}`;
+      log({ level: status === "FAILED" ? "error" : "info", message, job, executionId });
+    },
+  };
+}
+
+/** Stamps these files and all that they import by path, without running them. Packages are left out. */
+async function stampSources(files: readonly string[]): Promise<Stamps> {
+  const stamps = Object.fromEntries(files.map((file) => [file, stampOf(file)]));
+  const entryPoints = files.filter((file) => stamps[file] !== "");
+  if (entryPoints.length === 0) return stamps;
+  // Loading the files says what is wrong with them, so a failed build is not reported.
+  await build({
+    entryPoints,
+    bundle: true,
+    write: false,
+    outdir: dirname(entryPoints[0]!),
+    platform: "node",
+    format: "esm",
+    packages: "external",
+    logLevel: "silent",
+    plugins: [
+      {
+        name: "stamp",
+        setup: (plugin) => plugin.onLoad({ filter: /./ }, ({ path }) => void (stamps[path] ??= stampOf(path))),
+      },
+    ],
+  }).catch(() => undefined);
+  await stop();
+  return stamps;
 }

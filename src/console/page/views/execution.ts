@@ -1,9 +1,13 @@
-import type { FlowGraph, NodeReport, PartitionReport } from "../../../core/operations/inspect-reports.js";
-import type { ExecutionReport, ExecutionSummary } from "../../../core/operations/reports.js";
+import type {
+  ExecutionReport,
+  ExecutionSummary,
+  FlowGraph,
+  NodeReport,
+  PartitionReport,
+} from "../../../core/operations/reports.js";
 import { get, getAll, getPage, Problem, url } from "../api.js";
-import { h, patch } from "../dom.js";
+import { h, patch, type Child } from "../dom.js";
 import { IDLE_MS, live } from "../live.js";
-import { ending } from "../widgets/ending.js";
 import { executionControls } from "../widgets/execution-controls.js";
 import { attemptsCard, summaryCard, totalOf } from "../widgets/execution-summary.js";
 import { flowDrawing } from "../widgets/flow.js";
@@ -13,7 +17,7 @@ import { card, executionLink, jobLink, muted } from "../widgets/parts.js";
 import { rejectsCard } from "../widgets/rejects.js";
 import { statusBadge } from "../widgets/status.js";
 import { partitionsTable, stepsTable } from "../widgets/steps.js";
-import { throughputCard } from "../widgets/throughput-card.js";
+import { throughputCard } from "../widgets/throughput.js";
 
 const RUNNING_MS = 700;
 
@@ -104,5 +108,29 @@ export async function executionView(target: string, signal: AbortSignal): Promis
     partitionCards,
     rejects.element,
     attemptsCard(attempts.items),
+  );
+}
+
+const RESTART = "Restart carries on from the last checkpoint.";
+const ADVICE: Readonly<Record<string, string>> = {
+  SkipLimitError:
+    "More records were bad than the step may skip. Look at the rejects, then restart with a higher skip limit.",
+  InputChangedError: "Put the original file back and restart, or launch the job again and choose Start over.",
+};
+
+/** Why an execution did not complete, and what to do next. */
+function ending({ status, failure, exitStatus }: ExecutionReport, isLatestAttempt: boolean): Child {
+  if (status === "STOPPING") return notice("stopped", "Asked to stop", "It will stop at the next checkpoint.");
+  if (status === "STOPPED") return isLatestAttempt && notice("stopped", "It stopped before the end", RESTART);
+  if (status === "ABANDONED" && !failure) return notice("idle", "It was given up", "It cannot be restarted.");
+  if (!failure)
+    return status === "FAILED" && notice("failed", "The job failed", `It ended with exit status ${exitStatus}.`);
+  const advice = ADVICE[failure.name] ?? `Mend the cause first. ${RESTART}`;
+  return notice(
+    "failed",
+    failure.step ? `Step ${failure.step} failed` : "The job failed",
+    failure.message,
+    status === "FAILED" && isLatestAttempt && h("p", { class: "muted" }, advice),
+    failure.stack && h("details", {}, h("summary", {}, "Stack trace"), h("pre", {}, failure.stack)),
   );
 }

@@ -1,9 +1,8 @@
-import type { FlowGraph } from "../../../core/operations/inspect-reports.js";
-import type { ExecutionSummary, JobDescription } from "../../../core/operations/reports.js";
+import type { ExecutionSummary, FlowGraph, JobDescription } from "../../../core/operations/reports.js";
 import { get, url } from "../api.js";
 import { h, patch } from "../dom.js";
 import { live } from "../live.js";
-import { executionsTable } from "../widgets/executions-table.js";
+import { executionsTable } from "./history.js";
 import { flowDrawing } from "../widgets/flow.js";
 import { launchForm } from "../widgets/launch-form.js";
 import { paged } from "../widgets/paged.js";

@@ -1,5 +1,4 @@
-import type { ExecutionSummary, JobDescription } from "../../../core/operations/reports.js";
-import type { ScheduleReport } from "../../../core/schedules/operations.js";
+import type { ExecutionSummary, JobDescription, ScheduleReport } from "../../../core/operations/reports.js";
 import { getAll, getPage, url } from "../api.js";
 import { h, patch } from "../dom.js";
 import { live } from "../live.js";

@@ -1,4 +1,4 @@
-import type { FlowEdge, FlowGraph, FlowNode } from "../../../core/operations/inspect-reports.js";
+import type { FlowEdge, FlowGraph, FlowNode } from "../../../core/operations/reports.js";
 
 export interface Box {
   readonly node: FlowNode;

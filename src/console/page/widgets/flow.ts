@@ -1,5 +1,4 @@
-import type { FlowGraph } from "../../../core/operations/inspect-reports.js";
-import type { Status } from "../../../core/operations/reports.js";
+import type { FlowGraph, Status } from "../../../core/operations/reports.js";
 import { svg } from "../dom.js";
 import { isMarker, layOut, PADDING, type Box, type Layout } from "./flow-layout.js";
 import { scroller } from "./parts.js";

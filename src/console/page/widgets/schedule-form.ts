@@ -1,4 +1,4 @@
-import type { ScheduleReport } from "../../../core/schedules/operations.js";
+import type { ScheduleReport } from "../../../core/operations/reports.js";
 import { send, url } from "../api.js";
 import { h } from "../dom.js";
 import { attempt, button, onSubmit } from "./actions.js";

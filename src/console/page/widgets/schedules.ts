@@ -1,4 +1,4 @@
-import type { ScheduleReport } from "../../../core/schedules/operations.js";
+import type { ScheduleReport } from "../../../core/operations/reports.js";
 import { getAll, send, url } from "../api.js";
 import { fill, h, patch, type Child } from "../dom.js";
 import { dateTime } from "../format.js";

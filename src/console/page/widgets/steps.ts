@@ -1,5 +1,4 @@
-import type { PartitionReport } from "../../../core/operations/inspect-reports.js";
-import type { Counts, Status, StepReport } from "../../../core/operations/reports.js";
+import type { Counts, PartitionReport, Status, StepReport } from "../../../core/operations/reports.js";
 import { h, type Child } from "../dom.js";
 import { count, duration } from "../format.js";
 import { empty, executionLink, muted, note, progressBar, table, type Column } from "./parts.js";

@@ -2,7 +2,7 @@
 import { FencedError } from "../../errors.js";
 import { WITH_SKIPS } from "../../model/exit-status.js";
 import type { Result } from "../../model/listeners.js";
-import { announceEnd, logStart } from "../../monitoring/milestones.js";
+import { announceEnd, logStart } from "../../monitoring/lifecycle-events.js";
 import { closingChanges } from "../../launch/closing.js";
 import { isRunning, type StepReport } from "../../operations/reports.js";
 import { keys } from "../../repository/keys.js";

@@ -1,18 +1,18 @@
 import type { Runtime } from "../engine/runtime.js";
 import { RefusedError } from "../errors.js";
 import { randomId } from "../ids.js";
-import type { Job } from "../model/job.js";
-import { parseParams } from "../model/parse-params.js";
+import { decodeValue, displayJson, type Json } from "../json.js";
 import { encodeParams } from "../launch/identity.js";
+import type { Job } from "../model/job.js";
+import { fieldsOf } from "../model/params.js";
+import { invalidParameters, parseParams } from "../model/parse-params.js";
+import type { ScheduleChanges, ScheduleOperations } from "../operations/operations.js";
+import type { ScheduleReport } from "../operations/reports.js";
 import { at, type KeyOf } from "../repository/keys.js";
 import { Repository, revise } from "../repository/repository.js";
-import { checkSchedule } from "./check-schedule.js";
-import { defaultOperations, shown } from "./default-operations.js";
 import { computedParams, latestOfInstance } from "./fire.js";
-import type { ScheduleChanges, ScheduleOperations, ScheduleReport } from "./operations.js";
-import { scheduleKeys, type ChangeRecord, type OwnTime } from "./records.js";
-import { withSavedDefaults } from "./saved-defaults.js";
-import { anchorOf, listSchedules, scheduleOf, wholeSeconds, type Schedule } from "./schedules.js";
+import { scheduleKeys, withSavedDefaults, type ChangeRecord, type OwnTime } from "./records.js";
+import { anchorOf, checkSchedule, listSchedules, scheduleOf, wholeSeconds, type Schedule } from "./schedules.js";
 import { firingsAfter, parseTiming } from "./timing.js";
 
 const FIRINGS_SHOWN = 3;
@@ -156,4 +156,47 @@ async function reportOf(runtime: Runtime, schedule: Schedule): Promise<ScheduleR
     next: next.map((time) => new Date(time).toISOString()),
     last: last && { ...last, status: (await latestOfInstance(runtime, last.executionId))?.status },
   };
+}
+
+function defaultOperations(
+  repository: Repository,
+  jobNamed: (name: string) => Job,
+): Pick<ScheduleOperations, "defaultParams" | "setDefaultParams"> {
+  return {
+    defaultParams: async (job) =>
+      shown(decodeValue((await repository.get(scheduleKeys.defaults(jobNamed(job).name)))?.value ?? {})),
+
+    async setDefaultParams(name, params, { unset = [] } = {}) {
+      const job = jobNamed(name);
+      await parseParams(narrowedTo(job, Object.keys(params)), params);
+      const key = scheduleKeys.defaults(name);
+      for (;;) {
+        const stored = await repository.get(key);
+        // Kept as given: a schema's transform must not meet its own output at a launch.
+        const values = { ...(decodeValue(stored?.value ?? {}) as Record<string, unknown>), ...params };
+        for (const param of unset) {
+          if (!Object.hasOwn(values, param) && !fieldsOf(job.params).has(param)) {
+            throw invalidParameters(job, `there is no parameter "${param}" to unset`);
+          }
+          delete values[param];
+        }
+        if (await repository.commit(revise(key, stored, encodeParams(job, values)))) return shown(values);
+      }
+    },
+  };
+}
+
+/** The job with no demand on its other parameters, and no check that spans several. */
+function narrowedTo(job: Job, names: readonly string[]): Job {
+  if (!job.params) return job;
+  const fields = [...fieldsOf(job.params)].map(([name, schema]) => [
+    name,
+    names.includes(name) ? schema : schema.optional(),
+  ]);
+  const shape = Object.fromEntries(fields) as typeof job.params.shape;
+  return { ...job, params: job.params.clone({ type: "object", shape }) };
+}
+
+function shown(values: unknown): Record<string, Json> {
+  return JSON.parse(displayJson(values)) as Record<string, Json>;
 }

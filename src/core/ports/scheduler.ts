@@ -1,4 +1,4 @@
-import type { Timing } from "./timing.js";
+import type { Timing } from "../schedules/timing.js";
 
 /** A service that delivers the firings of times set at run time. A local scheduler reads the repository instead. */
 export interface SchedulerPort {

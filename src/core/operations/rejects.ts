@@ -6,6 +6,7 @@ import type { ExecutionRecord } from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
 import { committedFiles, RunFolders } from "../repository/staged-files.js";
 import { stepsOf } from "../repository/step-reports.js";
+import type { Operations } from "./operations.js";
 import type { Page, Reject } from "./reports.js";
 
 /** Keeps a page well inside a function's reply, however long the records. */
@@ -60,4 +61,34 @@ async function* rejectLines(
       }
     }
   }
+}
+
+interface RejectFilter {
+  readonly step?: string;
+  readonly file?: string;
+}
+
+/** Gives a way to go through an instance's rejects, a page at a time, as often as needed. */
+export async function rejectPages(
+  operations: Operations,
+  target: string,
+  { step, file }: RejectFilter,
+): Promise<() => AsyncIterable<readonly Reject[]>> {
+  // By id, so that a run which starts meanwhile cannot change what a job's name means.
+  const { executionId, steps } = await operations.status(target);
+  if (step !== undefined && !steps.some(({ name }) => name === step)) {
+    const names = steps.map(({ name }) => name).join(", ");
+    throw new RefusedError("USAGE", `no step "${step}" has run; the steps that have are ${names || "none"}`);
+  }
+  const isWanted = (reject: Reject): boolean =>
+    (step === undefined || reject.step === step) && (file === undefined || `/${reject.file}`.includes(`/${file}`));
+  return async function* () {
+    let after: string | undefined;
+    do {
+      const page = await operations.rejects(executionId, { after, limit: 1000 });
+      const wanted = page.items.filter(isWanted);
+      if (wanted.length > 0) yield wanted;
+      after = page.next;
+    } while (after !== undefined);
+  };
 }

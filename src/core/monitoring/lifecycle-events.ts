@@ -6,7 +6,7 @@ import type { LogFields } from "../ports/logger.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import type { Change } from "../repository/repository.js";
 import { addCounts, NO_COUNTS } from "../repository/tally.js";
-import { noticeChanges, sendNotice, type JobFinished } from "./notices.js";
+import { noticeChanges, sendNotice, type JobFinished } from "./outbox.js";
 
 /** Keeps an event well inside EventBridge's limit. */
 const MAX_STEPS = 200;

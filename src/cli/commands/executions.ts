@@ -1,10 +1,26 @@
+// The commands that act on an execution without launching one: status, stop and abandon.
 import type { Command } from "commander";
 import { isRunning, type ExecutionReport } from "../../core/operations/reports.js";
-import { watch } from "../follow.js";
+import { TARGET_HELP } from "../arguments.js";
+import { printExecution, printSummary, watch } from "../follow.js";
 import { printJson, printLines, printNotice } from "../output.js";
-import { printSummary } from "../print-execution.js";
 import type { Session } from "../session.js";
 import { printable } from "../views/text.js";
+
+export function addStatus(program: Command, session: Session): void {
+  program
+    .command("status")
+    .description("show how far an execution is, or how it ended")
+    .argument("<id|job>", TARGET_HELP)
+    .option("--wait", "follow it until it ends, and exit with its code; Ctrl-C leaves it running")
+    .action(async (target: string, { wait }: { wait?: boolean }) => {
+      const client = await session.client();
+      const found = await client.status(target);
+      const report = wait ? await watch(session, found) : found;
+      if (wait) session.exitCode = report.exitCode ?? 1;
+      await printExecution(session, report);
+    });
+}
 
 export function addStop(program: Command, session: Session): void {
   program
@@ -33,4 +49,15 @@ export function addStop(program: Command, session: Session): void {
 function sentence({ job, executionId, status }: ExecutionReport): string {
   const state = isRunning(status) ? "will stop at its next checkpoint" : `has already ended: ${status}`;
   return `${printable(job)} (${executionId}) ${state}.`;
+}
+
+export function addAbandon(program: Command, session: Session): void {
+  program
+    .command("abandon")
+    .description("give up a failed or stopped instance for good")
+    .argument("<id|job>", TARGET_HELP)
+    .action(async (target: string) => {
+      const client = await session.client();
+      await printExecution(session, await client.abandon(target));
+    });
 }
