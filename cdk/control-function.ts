@@ -55,7 +55,7 @@ const RECONCILE_EVERY = Duration.minutes(5);
 /** An abort bypasses the final state, and the event that tells of it is best effort, so a schedule backs it up. */
 export function addRecoveryRules(scope: Construct, shared: Shared, control: IFunction): void {
   new Rule(scope, "EndedEarly", {
-    description: "Settles executions whose state machines ended early",
+    description: "Finalizes executions whose state machines ended early",
     eventPattern: {
       source: ["aws.states"],
       detailType: ["Step Functions Execution Status Change"],
@@ -65,7 +65,7 @@ export function addRecoveryRules(scope: Construct, shared: Shared, control: IFun
   });
   const event = RuleTargetInput.fromObject({ source: "chunkline.reconcile" });
   new Rule(scope, "Reconcile", {
-    description: "Settles executions whose end went unnoticed, and starts those that never started",
+    description: "Finalizes executions whose end went unnoticed, and starts those that never started",
     schedule: Schedule.rate(RECONCILE_EVERY),
     targets: [new LambdaTarget(control, { event, maxEventAge: RECONCILE_EVERY })],
   });

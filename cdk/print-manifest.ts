@@ -1,4 +1,4 @@
-// A program that loads the job files and describes them on file descriptor 3, where no job's own output can stray.
+// A program that loads the job files and describes them on file descriptor 3, where no job's own output can end up.
 import { readFileSync, writeFileSync } from "node:fs";
 import { hidePasswords, messageOf } from "../src/core/errors.js";
 import { childrenOf } from "../src/core/model/job.js";

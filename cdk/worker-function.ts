@@ -59,10 +59,10 @@ function outputPrefixes(job: JobManifest, folders: JobFolders | undefined): read
 
 function prefixesOf({ name }: JobManifest, folders: readonly string[] = []): string[] {
   const list = [folders].flat();
-  const unfit = list.find((folder) => /^(\.{0,2}(\/|$)|s3:)|[*?]/.test(folder));
-  if (unfit === undefined) return list.map((folder) => folder.replace(/\/*$/, "/"));
+  const invalid = list.find((folder) => /^(\.{0,2}(\/|$)|s3:)|[*?]/.test(folder));
+  if (invalid === undefined) return list.map((folder) => folder.replace(/\/*$/, "/"));
   throw new Error(
-    `job "${name}": "${unfit}" in \`folders\` is not a folder of the stack's bucket; use one such as "out/orders", ` +
+    `job "${name}": "${invalid}" in \`folders\` is not a folder of the stack's bucket; use one such as "out/orders", ` +
       "and put other buckets in `inputBuckets`",
   );
 }

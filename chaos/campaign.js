@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { setTimeout } from "node:timers/promises";
 
 /** A trial takes a second or two. This only keeps one that hangs from hanging the campaign. */
-const TRIAL_PATIENCE_MS = 600_000;
+const TRIAL_TIMEOUT_MS = 600_000;
 const MAX_FAILURES_SHOWN = 10;
 
 export class Campaign {
@@ -52,7 +52,7 @@ export class Campaign {
     const hung = [{ kind: "stuck", detail: "the trial did not end" }];
     const found = await Promise.race([
       section.run(trial, name.split("/")).catch((error) => [{ kind: "threw", detail: error.stack }]),
-      setTimeout(TRIAL_PATIENCE_MS, hung, { signal: timer.signal }).catch(() => []),
+      setTimeout(TRIAL_TIMEOUT_MS, hung, { signal: timer.signal }).catch(() => []),
     ]);
     timer.abort();
     return { found, fired };

@@ -32,6 +32,6 @@ export const {
   PlatformError,
   sqliteStore,
   TransientError,
-  walk,
+  runFlow,
   withMethods,
 } = await import(pathToFileURL(outfile)).finally(() => rmSync(outfile));

@@ -1,7 +1,7 @@
-// Plays Step Functions and Lambda around the real engine: it follows an execution with the product's own walk, gives
+// Plays Step Functions and Lambda around the real engine: it follows an execution with the product's `runFlow`, gives
 // each operation a worker of its own, and lets a trial step in at any call that a worker makes.
 import { setImmediate, setTimeout } from "node:timers/promises";
-import { catalogOf, createOperations, jobsIn, perform, PlatformError, walk } from "./internals.js";
+import { catalogOf, createOperations, jobsIn, perform, PlatformError, runFlow } from "./internals.js";
 import { importJob } from "./job/import-job.js";
 import { tapSession, tapStorage, tapStore, withSession } from "./taps.js";
 
@@ -69,18 +69,18 @@ export class Platform {
   }
 
   /** Launches again and again until the job completes, then lets late workers finish. Gives the number of launches. */
-  async runToCompletion(mostLaunches) {
+  async runToCompletion(maxLaunches) {
     let launches = 0;
-    for (let status; status !== "COMPLETED" && launches < mostLaunches; launches++) {
+    for (let status; status !== "COMPLETED" && launches < maxLaunches; launches++) {
       await this.launch().catch(() => {});
-      status = await this.settle();
+      status = await this.waitForEnd();
     }
     await this.drain();
     return launches;
   }
 
   /** Waits until no execution is followed any more, and gives the status of the latest. */
-  async settle() {
+  async waitForEnd() {
     for (;;) {
       await Promise.all([...this.#machines.values()].map(({ ended }) => ended));
       const before = this.#machines.size;
@@ -195,8 +195,11 @@ export class Platform {
       this.requests.push({ executionId, operation });
       return this.send({ executionId, operation });
     };
-    machine.ended = walk(job, { perform: invoke, pause: (milliseconds) => machine.isOver || this.#skip(milliseconds) })
-      // As with a state machine that fails, the next look at the execution settles it.
+    machine.ended = runFlow(job, {
+      perform: invoke,
+      pause: (milliseconds) => machine.isOver || this.#skip(milliseconds),
+    })
+      // As with a state machine that fails, the next look at the execution finalizes it.
       .catch(() => {})
       .then(() => (machine.isOver = true));
   }

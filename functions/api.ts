@@ -59,7 +59,7 @@ async function connect(): Promise<Api> {
     operations: remote,
     files: { ...bucketFiles(requiredVariable(VARIABLES.bucket), folders), presign },
     log: (error) => printLine(JSON.stringify({ level: "ERROR", message: messageOf(error) })),
-    mostReplyBytes: MAX_BODY_BYTES,
+    maxReplyBytes: MAX_BODY_BYTES,
     isBehindIam: true,
   });
 }

@@ -30,7 +30,7 @@ export function compileJob(flow: FlowShape, worker: WorkerTarget): { StartAt: st
       "Job outcome": choose([{ Variable: "$.status", StringEquals: "COMPLETED", Next: "Job completed" }], "Job failed"),
       "Job completed": { Type: "Succeed" },
       "Job failed": { Type: "Fail", ErrorPath: "$.exitStatus", CausePath: "$.message" },
-      // Nothing could be stored. The control function settles the execution when it hears of this failure.
+      // Nothing could be stored. The control function finalizes the execution when it hears of this failure.
       "Job lost": { Type: "Fail", Error: "FAILED", CausePath: "$.lost.Error" },
     },
   };
@@ -42,16 +42,16 @@ export function hasDistributedMap(flow: FlowShape): boolean {
 
 function flowStates(flow: FlowShape, label: string, exits: Exits, worker: WorkerTarget): States {
   const router = `${label}: route`;
-  const stray = `${label}: stray`;
+  const unknownStep = `${label}: unknown step`;
   return {
     // A restart or a handover can enter a flow at any step.
     [router]: choose(
       [...flow.map((step) => whenStep(step.name)), whenNext("done", exits.done), whenNext("yield", exits.yield)],
-      stray,
+      unknownStep,
     ),
     ...Object.fromEntries(flow.flatMap((step) => Object.entries(stepStates(step, router, exits, worker)))),
     // A running execution keeps its definition over a deploy, but calls the new code.
-    [stray]: {
+    [unknownStep]: {
       Type: "Pass",
       Result: {
         Error: "JobChangedError",

@@ -17,7 +17,7 @@ const BACKOFF = { IntervalSeconds: 1, BackoffRate: 2, MaxDelaySeconds: 60, Jitte
 // A step's failure is a return value, so every error here is the platform's, and every operation is safe to repeat.
 const RETRY = [
   {
-    // Lambda's own trouble, which can last as long as other jobs' invocations do: about half an hour of tries.
+    // Lambda's own errors, which can last as long as other jobs' invocations do: about half an hour of tries.
     ErrorEquals: [
       "Lambda.TooManyRequestsException",
       "Lambda.ServiceException",

@@ -20,15 +20,15 @@ export const OUTPUTS = {
   postgres: { sql: "postgres" },
 };
 
-/** `onBeat` hears of each stage that the job reaches, `launchIf` of a launch, and `tapWriter` may wrap the SQL writer. */
-export function importJob({ output, onBeat = () => {}, launchIf, tapWriter = (writer) => writer }) {
+/** `onStage` hears of each stage that the job reaches, `launchIf` of a launch, and `tapWriter` may wrap the SQL writer. */
+export function importJob({ output, onStage = () => {}, launchIf, tapWriter = (writer) => writer }) {
   const { sql, file } = OUTPUTS[output];
   const add = (values, name, amount) => void (values[name] = (values[name] ?? 0) + amount);
 
   // Totals kept in the contexts show a checkpoint that is out of step with its records.
   const keepTotals = {
     onSkip: ({ stepContext }) => add(stepContext, "skips", 1),
-    afterChunk: () => onBeat(),
+    afterChunk: () => onStage(),
     afterStep({ jobContext }, { status, partitionContexts }) {
       if (status !== "COMPLETED") return;
       for (const totals of partitionContexts) {
@@ -37,7 +37,11 @@ export function importJob({ output, onBeat = () => {}, launchIf, tapWriter = (wr
     },
   };
 
-  return defineJob(JOB, { params: z.object({ file: inputFile() }), launchIf, listeners: { beforeJob: () => onBeat() } })
+  return defineJob(JOB, {
+    params: z.object({ file: inputFile() }),
+    launchIf,
+    listeners: { beforeJob: () => onStage() },
+  })
     .chunk("load", {
       reader({ params }) {
         const reader = csvReader(params.file, { schema: Payment });
@@ -51,7 +55,7 @@ export function importJob({ output, onBeat = () => {}, launchIf, tapWriter = (wr
         return action === "drop" ? null : { id, amount: amount >= TOO_MUCH && !sql ? NaN : amount };
       },
       writer() {
-        onBeat();
+        onStage();
         return [
           ...(sql ? [tapWriter(sqlWriter({ connection: CONNECTION, table: TABLE }))] : []),
           ...(file ? [jsonlWriter(OUTPUT)] : []),

@@ -10,6 +10,6 @@ function waitForStartingSignal() {
 
 export default importJob({
   output: process.env.CHAOS_OUTPUT,
-  onBeat: () => void writeSync(2, "beat\n"),
+  onStage: () => void writeSync(2, "beat\n"),
   launchIf: process.env.CHAOS_WAIT ? waitForStartingSignal : undefined,
 });

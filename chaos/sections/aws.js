@@ -77,7 +77,7 @@ export const aws = {
     return onEmulatedAws(trial, { output, records: 8 * CHUNK_SIZE }, interfere, async (site) => {
       const platform = new Platform(site);
       left = MAX_FAULTS;
-      // All of these faults pass, so one launch must do.
+      // All of these faults are transient, so one launch must do.
       await platform.runToCompletion(1);
       left = 0;
       return site.check(platform.operations);

@@ -35,7 +35,7 @@ async function raceInProcess(trial, site, instance) {
 
   const options = instance === "keyed" ? { idempotencyKey: "one request" } : {};
   const results = await Promise.allSettled(Array.from({ length: LAUNCHES }, () => platform.launch(options)));
-  await platform.settle();
+  await platform.waitForEnd();
   trial.fired("race of 50 launches");
   const started = new Set(results.flatMap(({ value }) => value?.executionId ?? []));
   const codes = results.map(({ reason }) => (reason ? (instance !== "keyed" && reason.exitCode) || reason.message : 0));

@@ -33,7 +33,11 @@ export function foldersOf(given: ApiFolders = {}): Required<ApiFolders> {
 }
 
 /** Why a caller may not name this location, or undefined if it may. The answer does not say whether the file exists. */
-export async function objectionTo(given: string, direction: Direction, bounds: Bounds): Promise<string | undefined> {
+export async function locationProblem(
+  given: string,
+  direction: Direction,
+  bounds: Bounds,
+): Promise<string | undefined> {
   // Whatever opens the file may tidy its name in ways of its own, so only names that need no tidying pass.
   if (/^\s|\s$|\p{Cc}/u.test(given)) return "has control characters, or spaces at an end; remove them";
   if (given.split(/[\\/]/).includes("..")) return 'has ".." in it; name the file directly';

@@ -16,7 +16,7 @@ export interface ApiOptions {
   /** Hears the errors that callers are not told about. @default standard error */
   readonly log?: (error: unknown) => void;
   /** For a host that cannot stream replies. */
-  readonly mostReplyBytes?: number;
+  readonly maxReplyBytes?: number;
   /** Callers sign with AWS credentials, and have no token. */
   readonly isBehindIam?: boolean;
 }
@@ -44,7 +44,7 @@ export function createApi(options: ApiOptions): OpenAPIHono {
   addLaunchRoutes(app, services);
   addUploadRoutes(app, services);
   addExecutionRoutes(app, operations);
-  addRejectRoutes(app, operations, options.mostReplyBytes);
+  addRejectRoutes(app, operations, options.maxReplyBytes);
   addScheduleRoutes(app, services);
 
   const scheme = isBehindIam ? "sigv4" : "token";

@@ -4,7 +4,7 @@ import { noSuchJob } from "../core/operations/create-operations.js";
 import { FILE_KEYWORD, type FileUse } from "../core/model/describe.js";
 import type { JobDescription, JsonSchema } from "../core/operations/reports.js";
 import type { Operations } from "../core/operations/operations.js";
-import { objectionTo, type Direction } from "./allowed-locations.js";
+import { locationProblem, type Direction } from "./allowed-locations.js";
 import type { ApiFiles, Uploads } from "./uploads.js";
 
 export type Params = Readonly<Record<string, unknown>>;
@@ -57,8 +57,8 @@ async function allowed(
   direction: Direction,
   refuse: (why: string) => Error,
 ): Promise<string> {
-  if (direction === "input" && uploads.holds(given)) return uploads.settle(given);
-  const objection = await objectionTo(given, direction, files);
+  if (direction === "input" && uploads.holds(given)) return uploads.deduplicate(given);
+  const objection = await locationProblem(given, direction, files);
   if (objection) throw refuse(objection);
   // A stack's client would look for a relative input on its own disk. An output's spelling is part of the instance.
   return direction === "input" ? files.storage.resolve(given) : given;

@@ -22,20 +22,20 @@ export function localFiles(options: LocalFilesOptions): ApiFiles {
 }
 
 async function create(location: string, content: Buffer | Readable): Promise<boolean> {
-  const draft = join(dirname(location), `.${randomId()}`);
+  const temporary = join(dirname(location), `.${randomId()}`);
   await mkdir(dirname(location), { recursive: true });
-  const handle = await open(draft, "wx");
+  const handle = await open(temporary, "wx");
   try {
     await writeFile(handle, content);
     await handle.sync();
     // Unlike a rename, a link does not replace what is there.
-    await link(draft, location);
+    await link(temporary, location);
     return true;
   } catch (error) {
     if (codeOf(error) === "EEXIST") return false;
     throw error;
   } finally {
     await handle.close();
-    await rm(draft, { force: true });
+    await rm(temporary, { force: true });
   }
 }

@@ -29,7 +29,7 @@ type ProblemCode = keyof typeof STATUSES;
 
 export const PROBLEM_CODES = Object.keys(STATUSES) as ProblemCode[];
 
-/** A fault of the request as HTTP. What the operations turn down is a `RefusedError`. */
+/** An error in the HTTP request. What the operations refuse is a `RefusedError`. */
 export class Problem extends Error {
   constructor(
     readonly code: ProblemCode,

@@ -82,7 +82,7 @@ function documented(route: Route<string, unknown, unknown>): RouteConfig {
         content:
           typeof reply === "string" ? { [reply]: { schema: z.string() } } : { "application/json": { schema: reply } },
       },
-      "4XX": { description: "Turned down.", content: { [PROBLEM_TYPE]: { schema: ProblemDocument } } },
+      "4XX": { description: "Refused.", content: { [PROBLEM_TYPE]: { schema: ProblemDocument } } },
       "5XX": { description: "Failed.", content: { [PROBLEM_TYPE]: { schema: ProblemDocument } } },
     },
   };

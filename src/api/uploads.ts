@@ -77,18 +77,18 @@ export class Uploads {
   }
 
   /** Where an upload's bytes first arrived. An input is known by location and content, so they then run once. */
-  async settle(location: string): Promise<string> {
+  async deduplicate(location: string): Promise<string> {
     try {
-      return (await this.noted(this.copyNote(location))) ?? (await this.settleAnew(location));
+      return (await this.noted(this.copyNote(location))) ?? (await this.deduplicateByChecksum(location));
     } catch (error) {
-      // A twin request may have removed the copy while this one read it.
+      // A duplicate request may have removed the copy while this one read it.
       const first = await this.noted(this.copyNote(location));
       if (first === undefined) throw error;
       return first;
     }
   }
 
-  private async settleAnew(location: string): Promise<string> {
+  private async deduplicateByChecksum(location: string): Promise<string> {
     const { storage } = this.files;
     const file = await storage.stat(location);
     if (!file) return (await this.noted(this.copyNote(location))) ?? location;

@@ -39,15 +39,15 @@ export async function connectControl(
 
   const remote: Operations = {
     ...plain,
-    start: (job, params = {}, options) => plain.start(job, params, keyed(options)),
-    startNext: (job, params = {}, options) => plain.startNext(job, params, keyed(options)),
-    restart: (target, options) => plain.restart(target, keyed(options)),
+    start: (job, params = {}, options) => plain.start(job, params, withIdempotencyKey(options)),
+    startNext: (job, params = {}, options) => plain.startNext(job, params, withIdempotencyKey(options)),
+    restart: (target, options) => plain.restart(target, withIdempotencyKey(options)),
   };
   return { remote, close: () => lambda.destroy() };
 }
 
-/** The SDK repeats a call whose reply was lost, and the repeat must not meet its own first try as a rival. */
-function keyed(options: StartOptions = {}): StartOptions {
+/** The SDK repeats a call whose reply was lost, and the repeat must not meet its own first try as a concurrent launch. */
+function withIdempotencyKey(options: StartOptions = {}): StartOptions {
   return { ...options, idempotencyKey: options.idempotencyKey ?? randomUUID() };
 }
 

@@ -81,7 +81,7 @@ async function uploadInputs(stack: Operations, bucket: string, job: string, para
   return uploaded;
 }
 
-/** A stack's files, reached with the operator's own credentials, and confined as the stack's API would. */
+/** A stack's files, reached with the operator's own credentials, and restricted as the stack's API would. */
 export async function stackFiles(stack: string): Promise<ApiFiles> {
   const { bucketFiles } = await import("./uploads.js");
   const { bucket, apiFolders = "{}" } = await findStack(stack);

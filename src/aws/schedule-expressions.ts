@@ -26,7 +26,7 @@ function cronsOf({ seconds, minutes, hours, monthDays, months, weekDays, years, 
     ...(weekDays ? [["?", weekDaysText(weekDays)]] : []),
   ];
   const [time, month] = [`${listText(minutes, 0, 59)} ${listText(hours, 0, 23)}`, listText(months, 1, 12)];
-  const year = years ? listText(years, YEAR.least, YEAR.most) : "*";
+  const year = years ? listText(years, YEAR.min, YEAR.max) : "*";
   const crons = days.map(([monthDay, weekDay]) => `cron(${time} ${monthDay} ${month} ${weekDay} ${year})`);
   if (crons.some((cron) => cron.length > 256)) throw cannot("takes 256 characters at most; split the schedule in two");
   return crons;
@@ -46,8 +46,8 @@ function weekDaysText(rule: WeekDays): string {
   return `${rule.day + 1}${rule.nth === "last" ? "L" : `#${rule.nth}`}`;
 }
 
-function listText(values: readonly number[], least: number, most: number): string {
-  if (values.length === most - least + 1) return "*";
+function listText(values: readonly number[], min: number, max: number): string {
+  if (values.length === max - min + 1) return "*";
   const firsts = values.filter((value) => !values.includes(value - 1));
   const lasts = values.filter((value) => !values.includes(value + 1));
   return firsts.map((first, index) => (first === lasts[index] ? first : `${first}-${lasts[index]}`)).join(",");

@@ -16,7 +16,7 @@ export function startAliasIn(invokedFunctionArn = ""): string | undefined {
   return qualifier?.startsWith(ALIAS_PREFIX) ? qualifier : undefined;
 }
 
-/** Starts the alias's job. Nothing else in the event is heeded. */
+/** Starts the alias's job. Nothing else in the event is used. */
 export function answerStart(operations: Operations, alias: string, event: unknown): Promise<ControlReply> {
   const start: Operations["start"] = async () => {
     const job = (await operations.jobs()).find(({ name }) => startAliasName(name) === alias);

@@ -32,7 +32,7 @@ export function stepFunctionsDriver(machinePrefix: string, isDeployed: (job: str
       await client.send(new StartExecutionCommand({ stateMachineArn: machine, name, input }));
     } catch (error) {
       // A repeated name gets the first reply again while it runs, and this error once it has ended.
-      if (nameOf(error) !== "ExecutionAlreadyExists") throw trouble(`start ${machine}`, error);
+      if (nameOf(error) !== "ExecutionAlreadyExists") throw platformError(`start ${machine}`, error);
     }
   }
 
@@ -45,9 +45,9 @@ export function stepFunctionsDriver(machinePrefix: string, isDeployed: (job: str
       const detail = [error, cause].filter(Boolean).join(": ").slice(0, 500);
       return { state: "gone", reason: `its state machine ended as ${status}${detail && ` (${detail})`}` };
     } catch (error) {
-      // All who wait for a job share this call's low quota. They go on waiting, and a later look tells.
+      // All who wait for a job share this call's low quota. They go on waiting, and a later probe tells.
       if (isBusy(error)) return { state: "alive" };
-      if (nameOf(error) !== "ExecutionDoesNotExist") throw trouble(`look up ${executionArn}`, error);
+      if (nameOf(error) !== "ExecutionDoesNotExist") throw platformError(`look up ${executionArn}`, error);
       // The lookup is eventually consistent, so it may have started after all; starting it again does no harm.
       return isDeployed(job) ? { state: "unstarted" } : { state: "gone", reason: "its job is no longer deployed" };
     }
@@ -61,13 +61,13 @@ export function stepFunctionsDriver(machinePrefix: string, isDeployed: (job: str
   };
 }
 
-function trouble(action: string, cause: unknown): PlatformError {
+function platformError(action: string, cause: unknown): PlatformError {
   return new PlatformError(`Step Functions could not ${action}: ${messageOf(cause)}`, { cause });
 }
 
 /**
  * Moves an execution from the state-machine execution called `name` to a new one, whose history is empty.
- * The owner changes first, so a crash before the start leaves it unstarted, which any probe heals. Safe to repeat.
+ * The owner changes first, so a crash before the start leaves it unstarted, which any probe repairs. Safe to repeat.
  */
 export async function handOver(runtime: Runtime, id: string, job: string, name: string): Promise<void> {
   const owner = (await ownerOf(runtime, id)) as MachineOwner | undefined;

@@ -10,11 +10,11 @@ import type { CommonOptions } from "./session.js";
 import { printableLines } from "./views/text.js";
 import { packageFile } from "../package-files.js";
 
-export interface DetachedOrder {
+export interface DetachedLaunch {
   readonly options: CommonOptions;
   readonly request: ControlRequest;
   /** Holds the process's output until there is an execution to name it after. */
-  readonly draftLog: string;
+  readonly temporaryLog: string;
 }
 
 /**
@@ -23,17 +23,17 @@ export interface DetachedOrder {
  */
 export function detachedOperations(options: CommonOptions): Operations {
   return remoteOperations(async (request) => {
-    const draftLog = resolve(options.home ?? ".chunkline", "logs", `starting-${randomUUID()}.log`);
-    const log = openLog(draftLog);
+    const temporaryLog = resolve(options.home ?? ".chunkline", "logs", `starting-${randomUUID()}.log`);
+    const log = openLog(temporaryLog);
     try {
-      return await startProcess({ options, request, draftLog }, log);
+      return await startProcess({ options, request, temporaryLog }, log);
     } finally {
       closeSync(log);
       // Still under this name, it belongs to no execution, so nobody would find it.
-      if (existsSync(draftLog)) {
-        const output = readFileSync(draftLog, "utf8").trimEnd();
+      if (existsSync(temporaryLog)) {
+        const output = readFileSync(temporaryLog, "utf8").trimEnd();
         if (output !== "") printNotice(printableLines(output));
-        rmSync(draftLog);
+        rmSync(temporaryLog);
       }
     }
   });
@@ -49,8 +49,8 @@ function openLog(file: string): number {
   }
 }
 
-function startProcess(order: DetachedOrder, log: number): Promise<ControlReply> {
-  const child = fork(packageFile("dist/src/cli/detached-main.js"), [JSON.stringify(order)], {
+function startProcess(launch: DetachedLaunch, log: number): Promise<ControlReply> {
+  const child = fork(packageFile("dist/src/cli/detached-main.js"), [JSON.stringify(launch)], {
     detached: true,
     stdio: ["ignore", log, log, "ipc"],
   });

@@ -3,12 +3,12 @@ import { renameSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { answer, remoteOperations, type ControlReply } from "../core/operations/remote.js";
 import type { ExecutionReport } from "../core/operations/reports.js";
-import type { DetachedOrder } from "./detach.js";
+import type { DetachedLaunch } from "./detach.js";
 import { launchAndPrint } from "./launch.js";
 import { runSession } from "./run-session.js";
 import { Session } from "./session.js";
 
-const { options, request, draftLog } = JSON.parse(process.argv[2]!) as DetachedOrder;
+const { options, request, temporaryLog } = JSON.parse(process.argv[2]!) as DetachedLaunch;
 const session = new Session(false);
 session.options = options;
 
@@ -24,7 +24,7 @@ await runSession(session, async () => {
   if ("refusal" in reply) return tellParent(reply);
 
   const report = reply.result as ExecutionReport;
-  const logFile = join(dirname(draftLog), `${report.executionId}.log`);
-  renameSync(draftLog, logFile);
+  const logFile = join(dirname(temporaryLog), `${report.executionId}.log`);
+  renameSync(temporaryLog, logFile);
   await launchAndPrint(session, () => tellParent({ result: { ...report, logFile } }).then(() => report), {});
 });

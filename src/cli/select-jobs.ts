@@ -17,10 +17,10 @@ export function selectJobs(
 ): SelectedJob[] {
   const jobs = [...new Set(list.split(",").flatMap((pattern) => matching(pattern.trim(), known)))];
   const declared = new Set(jobs.flatMap((job) => job.params.map(({ name }) => name)));
-  const stray = Object.keys(params).find((name) => !declared.has(name));
-  if (stray !== undefined) {
+  const unknownName = Object.keys(params).find((name) => !declared.has(name));
+  if (unknownName !== undefined) {
     const taken = declared.size > 0 ? [...declared].join(", ") : "none";
-    const message = `none of these jobs has a parameter "${stray}" (they take ${taken})${didYouMean(stray, declared)}`;
+    const message = `none of these jobs has a parameter "${unknownName}" (they take ${taken})${didYouMean(unknownName, declared)}`;
     throw new RefusedError("INVALID_PARAMETERS", message);
   }
   return jobs.map((job) => ({

@@ -36,7 +36,7 @@ export function portableEntry(entry: LogEntry): LogEntry {
 export class LaneThreads {
   private readonly threads = new Set<Thread>();
   /** Lanes whose last call failed. Each runs alone next, so that one that kills its thread takes no other with it. */
-  private readonly suspects = new Set<string>();
+  private readonly failedLanes = new Set<string>();
   private calls = 0;
 
   constructor(
@@ -47,7 +47,7 @@ export class LaneThreads {
   /** Undefined means that the job's files have been edited, so that only the caller still has the execution's code. */
   async perform(request: LaneRequest): Promise<Directive | undefined> {
     const lane = JSON.stringify(request);
-    const isAlone = this.suspects.delete(lane);
+    const isAlone = this.failedLanes.delete(lane);
     const [idlest] = [...this.threads].filter((each) => !each.isReserved).sort((a, b) => a.calls.size - b.calls.size);
     const mayShare = !isAlone && this.threads.size >= MAX_THREADS;
     const thread = idlest && (idlest.calls.size === 0 || mayShare) ? idlest : this.spawn();
@@ -60,7 +60,7 @@ export class LaneThreads {
         thread.worker.postMessage({ ...request, id });
       });
     } catch (error) {
-      this.suspects.add(lane);
+      this.failedLanes.add(lane);
       throw error;
     } finally {
       if (isAlone) thread.isReserved = false;

@@ -4,7 +4,7 @@ import { messageOf } from "../core/errors.js";
 import type { Json } from "../core/json.js";
 import type { DrivenExecution, Driver, Liveness } from "../core/ports/driver.js";
 import type { RunLocks } from "./run-locks.js";
-import { walk } from "./run-flow.js";
+import { runFlow } from "./run-flow.js";
 
 /** A waiting step looks again this often, so that a stop from another process is soon seen. */
 const LONGEST_PAUSE_MS = 250;
@@ -18,7 +18,7 @@ export interface LocalDriverOptions extends Pick<Runtime, "jobs" | "log"> {
 
 /** Runs executions in this process. */
 export class LocalDriver implements Driver {
-  private readonly walks = new Map<string, Promise<void>>();
+  private readonly running = new Map<string, Promise<void>>();
   private readonly sleepers = new Set<() => void>();
 
   constructor(private readonly options: LocalDriverOptions) {}
@@ -34,7 +34,7 @@ export class LocalDriver implements Driver {
   }
 
   start(execution: DrivenExecution): Promise<void> {
-    if (!this.walks.has(execution.id)) this.walks.set(execution.id, this.drive(execution));
+    if (!this.running.has(execution.id)) this.running.set(execution.id, this.drive(execution));
     return Promise.resolve();
   }
 
@@ -58,22 +58,22 @@ export class LocalDriver implements Driver {
 
   /** Waits until nothing runs, children launched meanwhile included. */
   async idle(): Promise<void> {
-    while (this.walks.size > 0) await Promise.all(this.walks.values());
+    while (this.running.size > 0) await Promise.all(this.running.values());
   }
 
   private async drive(execution: DrivenExecution): Promise<void> {
     const { jobs, log, locks, perform, pause } = this.options;
     try {
-      await walk(jobs.get(execution.job)!, {
+      await runFlow(jobs.get(execution.job)!, {
         perform: (operation) => perform(execution, operation),
         pause: pause ?? ((milliseconds) => this.pause(Math.min(milliseconds, LONGEST_PAUSE_MS))),
       });
     } catch (error) {
-      // With its lock gone, the next launch or status call settles it.
+      // With its lock gone, the next launch or status call finalizes it.
       log({ level: "error", message: messageOf(error), job: execution.job, executionId: execution.id });
     } finally {
       locks.release(execution.id);
-      this.walks.delete(execution.id);
+      this.running.delete(execution.id);
       for (const wake of this.sleepers) wake();
     }
   }

@@ -13,7 +13,7 @@ import type { Storage } from "../core/ports/storage.js";
 import { createStorage } from "../io/storage/storage.js";
 import { sqliteStore } from "../stores/sqlite-store.js";
 import type { Stamps } from "./dev/file-stamps.js";
-import { notingOutput } from "./dev/own-output.js";
+import { trackingOutput } from "./dev/own-output.js";
 
 /** Where a local runtime works. The paths are absolute. */
 export interface LocalPlace {
@@ -40,7 +40,7 @@ export function localServices(place: LocalPlace, config: Config): LocalServices 
     storage(job) {
       if (!storages.has(job)) {
         const storage = createStorage({ base: cwd, cacheFolder: join(home, "cache"), job });
-        storages.set(job, notingOutput(storage, store, job, place.dropPrefixes));
+        storages.set(job, trackingOutput(storage, store, job, place.dropPrefixes));
       }
       return storages.get(job)!;
     },
@@ -70,7 +70,7 @@ function connectionNamed(name: string, { cwd, home, profile }: LocalPlace, confi
   );
   const url = process.env[connectionVariable(name)] || urls.get(name);
   if (url) return { url: withAbsolutePath(url, cwd) };
-  // Only a project that defines no connection gets these, so a misspelt name cannot send rows astray.
+  // Only a project that defines no connection gets these, so a misspelt name cannot send rows to the wrong database.
   if (urls.size === 0 && profile === undefined && /^\w[\w.-]*$/.test(name) && name !== "repository") {
     return { url: `sqlite:${join(home, `${name}.db`)}` };
   }

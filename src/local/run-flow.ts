@@ -5,28 +5,28 @@ import { allSteps, type Job, type SplitStep } from "../core/model/job.js";
 /** Above the engine's own limit on dying workers, so that its clearer failure comes first. */
 const MAX_TRIES = 7;
 
-export interface Walker {
+export interface FlowRunner {
   perform(operation: Operation): Promise<Directive>;
   pause(milliseconds: number): Promise<void>;
 }
 
 /** Takes an execution from `begin` to `finish`, as its state machine would. Throws if it cannot be finished. */
-export async function walk(job: Job, walker: Walker): Promise<void> {
+export async function runFlow(job: Job, runner: FlowRunner): Promise<void> {
   const withRetries = async (operation: Operation): Promise<Directive> => {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await walker.perform(operation);
+        return await runner.perform(operation);
       } catch (error) {
         if (attempt === MAX_TRIES) throw error;
-        await walker.pause(25 * 2 ** attempt * Math.random());
+        await runner.pause(25 * 2 ** attempt * Math.random());
       }
     }
   };
 
-  const untilOver = async (operation: Operation): Promise<Directive> => {
+  const untilDone = async (operation: Operation): Promise<Directive> => {
     let directive = await withRetries(operation);
     while (directive.next === "continue" || directive.next === "wait") {
-      if (directive.next === "wait") await walker.pause(directive.milliseconds);
+      if (directive.next === "wait") await runner.pause(directive.milliseconds);
       directive = await withRetries(operation);
     }
     return directive;
@@ -34,23 +34,23 @@ export async function walk(job: Job, walker: Walker): Promise<void> {
 
   const fanOut = (step: string, directive: Directive): Promise<unknown>[] => {
     if (directive.next === "lanes") {
-      return Array.from({ length: directive.lanes }, (_, lane) => untilOver({ op: "lane", step, lane }));
+      return Array.from({ length: directive.lanes }, (_, lane) => untilDone({ op: "lane", step, lane }));
     }
     const split = allSteps(job.steps).find(({ name }) => name === step) as SplitStep;
-    return Object.values(split.branches).map((steps) => walkFlow({ next: "step", step: steps[0]!.name }));
+    return Object.values(split.branches).map((steps) => runSteps({ next: "step", step: steps[0]!.name }));
   };
 
-  const walkFlow = async (first: Directive): Promise<void> => {
+  const runSteps = async (first: Directive): Promise<void> => {
     for (let directive = first; directive.next === "step";) {
       const { step } = directive;
-      directive = await untilOver({ op: "step", step });
+      directive = await untilDone({ op: "step", step });
       while (directive.next === "lanes" || directive.next === "branches") {
-        directive = await untilOver({ op: "step", step, lost: await firstCrash(fanOut(step, directive)) });
+        directive = await untilDone({ op: "step", step, lost: await firstCrash(fanOut(step, directive)) });
       }
     }
   };
 
-  await withRetries({ op: "finish", lost: await firstCrash([withRetries({ op: "begin" }).then(walkFlow)]) });
+  await withRetries({ op: "finish", lost: await firstCrash([withRetries({ op: "begin" }).then(runSteps)]) });
 }
 
 /** Waits for all of the work, so that one crash cancels nothing else. */

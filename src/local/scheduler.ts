@@ -17,19 +17,19 @@ export interface Scheduler {
 export function startScheduler(runtime: Runtime, { isReload = false } = {}): Scheduler {
   const stopping = new AbortController();
   const { signal } = stopping;
-  const troubles = new Map<string, string>();
+  const lastErrors = new Map<string, string>();
 
-  /** A fault is tried again at the next look, and logged once. */
+  /** What fails is tried again at the next poll, and logged once. */
   async function attempt(job: string, what: string, work: () => Promise<void>): Promise<boolean> {
     const key = `${job} ${what}`;
     try {
       await work();
-      troubles.delete(key);
+      lastErrors.delete(key);
       return true;
     } catch (error) {
       const message = `could not ${what}, and will try again: ${messageOf(error)}`;
-      if (troubles.get(key) !== message) runtime.log({ level: "error", message, job, executionId: "" });
-      troubles.set(key, message);
+      if (lastErrors.get(key) !== message) runtime.log({ level: "error", message, job, executionId: "" });
+      lastErrors.set(key, message);
       return false;
     }
   }
@@ -43,7 +43,7 @@ export function startScheduler(runtime: Runtime, { isReload = false } = {}): Sch
     }
   }
 
-  async function keepTime(): Promise<void> {
+  async function loop(): Promise<void> {
     const startId = randomId();
     let hasStarted = isReload;
     while (!signal.aborted) {
@@ -53,7 +53,7 @@ export function startScheduler(runtime: Runtime, { isReload = false } = {}): Sch
     }
   }
 
-  const ended = keepTime();
+  const ended = loop();
   return {
     stop() {
       stopping.abort();

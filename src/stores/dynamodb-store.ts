@@ -9,7 +9,7 @@ import { cancellationReasons, nameOf, reasonOf } from "../io/aws-sdk/errors.js";
 import { compareUtf8 } from "../io/storage/locations.js";
 import { checkWrites, type CheckedWrite } from "./store-limits.js";
 
-const CONTENTION_PATIENCE_MS = 120_000;
+const CONTENTION_TIMEOUT_MS = 120_000;
 const FAILED_TRIES = 6;
 const MAX_PAGE_ITEMS = 10_000;
 
@@ -30,7 +30,7 @@ class DynamoDbStore implements Store {
     const { Item } = await this.send((client) => client.getItem({ ...Get, ConsistentRead: true }));
     if (Item) return fromItem(Item);
     // A transaction's items appear one by one, so a record may point to one that GetItem does not see yet.
-    // This read is turned away for as long as a transaction holds the item.
+    // This read is rejected for as long as a transaction holds the item.
     const { Responses } = await this.send((client) => client.transactGetItems({ TransactItems: [{ Get }] }));
     const late = Responses?.[0]?.Item;
     return late && fromItem(late);
@@ -76,7 +76,7 @@ class DynamoDbStore implements Store {
         if (!isUnmetExpectation(error)) throw error;
         if (!mayHaveLanded) return false;
       }
-      // The expectation may have failed against this very write. Only finding its own revision settles that.
+      // The expectation may have failed against this very write. Only finding its own revision shows that it did.
       const put = checked.find(({ content }) => content);
       if (put && (await this.get(put))?.revision === put.content?.revision) return true;
       throw new TransientError(`${this.place}: a reply was lost, so it is not known whether a write was applied`);
@@ -99,7 +99,7 @@ class DynamoDbStore implements Store {
 
   private async send<T>(request: (client: DynamoDB, mayHaveLanded: boolean) => Promise<T>): Promise<T> {
     const client = await (this.client ??= connectDynamoDb());
-    const deadline = performance.now() + CONTENTION_PATIENCE_MS;
+    const deadline = performance.now() + CONTENTION_TIMEOUT_MS;
     const patience: RetrySettings = {
       failedTries: FAILED_TRIES,
       explain: (error) => this.explain(error),

@@ -10,7 +10,7 @@ import { checkWrites, type CheckedWrite } from "./store-limits.js";
 const IN_MEMORY = ":memory:";
 const SQLITE_BUSY = 5;
 const SQLITE_PROTOCOL = 15;
-const LOCK_PATIENCE_MS = 120_000;
+const LOCK_TIMEOUT_MS = 120_000;
 
 // SQLite's own wait blocks the thread, so it is kept short, and the rest of the waiting is done between tries.
 const SET_UP = `
@@ -62,7 +62,7 @@ class SqliteStore implements Store {
 
   /** `work` is synchronous, so callers in one thread never meet inside a transaction. */
   private async use<T>(work: (connection: Connection) => T): Promise<T> {
-    const deadline = performance.now() + LOCK_PATIENCE_MS;
+    const deadline = performance.now() + LOCK_TIMEOUT_MS;
     for (;;) {
       const Driver = this.connection ? undefined : (await import("libsql")).default;
       try {

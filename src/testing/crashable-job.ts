@@ -1,8 +1,8 @@
-// A process that is only played dead goes on running, so all that could leave a trace asks first whether it is alive.
+// A process whose crash is only simulated goes on running, so all that could leave a trace asks first whether it is alive.
 import type { Job, Step } from "../core/model/job.js";
 import type { Writers } from "../core/model/step.js";
 
-export interface Life {
+export interface CrashableProcess {
   /** Throws once the process is dead. */
   assertAlive(): void;
   taskReturned(step: string): void;
@@ -23,44 +23,47 @@ export function withMethods<Target extends object>(
   });
 }
 
-export function mortal<Target extends object>(target: Target, life: Life): Target {
-  return withMethods(target, (method) => whileAlive(method, life));
+export function crashable<Target extends object>(target: Target, host: CrashableProcess): Target {
+  return withMethods(target, (method) => whileAlive(method, host));
 }
 
-export function mortalJob(job: Job, life: Life): Job {
-  const listeners = [job.listeners ?? []].flat().map((listener) => mortal(listener, life));
-  return { ...job, listeners, steps: job.steps.map((step) => mortalStep(step, life)) };
+export function crashableJob(job: Job, host: CrashableProcess): Job {
+  const listeners = [job.listeners ?? []].flat().map((listener) => crashable(listener, host));
+  return { ...job, listeners, steps: job.steps.map((step) => crashableStep(step, host)) };
 }
 
-function whileAlive<Args extends unknown[], Value>(call: (...args: Args) => Value, life: Life): typeof call {
+function whileAlive<Args extends unknown[], Value>(
+  call: (...args: Args) => Value,
+  host: CrashableProcess,
+): typeof call {
   return (...args) => {
-    life.assertAlive();
+    host.assertAlive();
     return call(...args);
   };
 }
 
-function mortalStep(given: Step, life: Life): Step {
-  const step = { ...given, listeners: [given.listeners ?? []].flat().map((listener) => mortal(listener, life)) };
+function crashableStep(given: Step, host: CrashableProcess): Step {
+  const step = { ...given, listeners: [given.listeners ?? []].flat().map((listener) => crashable(listener, host)) };
   switch (step.kind) {
     case "task":
       return {
         ...step,
         async task(context) {
-          life.assertAlive();
+          host.assertAlive();
           const result = await step.task(context);
-          life.taskReturned(step.name);
+          host.taskReturned(step.name);
           return result;
         },
       };
     case "chunk":
       return {
         ...step,
-        process: step.process && whileAlive(step.process, life),
-        writer: async (context) => mortalWriters(await step.writer(context), life, new Map()),
+        process: step.process && whileAlive(step.process, host),
+        writer: async (context) => crashableWriters(await step.writer(context), host, new Map()),
       };
     case "split": {
       const branches = Object.entries(step.branches).map(
-        ([name, steps]) => [name, steps.map((inner) => mortalStep(inner, life))] as const,
+        ([name, steps]) => [name, steps.map((inner) => crashableStep(inner, host))] as const,
       );
       return { ...step, branches: Object.fromEntries(branches) };
     }
@@ -70,15 +73,19 @@ function mortalStep(given: Step, life: Life): Step {
 }
 
 /** `seen` keeps a writer that is named twice one writer. */
-function mortalWriters<Given extends Writers<unknown>>(given: Given, life: Life, seen: Map<unknown, unknown>): Given {
+function crashableWriters<Given extends Writers<unknown>>(
+  given: Given,
+  host: CrashableProcess,
+  seen: Map<unknown, unknown>,
+): Given {
   // The engine has the better message for what is no writer.
   if (typeof given !== "object" || given === null) return given;
-  const inner = (writer: Writers<unknown>): Writers<unknown> => mortalWriters(writer, life, seen);
+  const inner = (writer: Writers<unknown>): Writers<unknown> => crashableWriters(writer, host, seen);
   if (Array.isArray(given)) return given.map(inner) as unknown as Given;
   if ("route" in given && "writers" in given) {
     const writers = Object.entries(given.writers).map(([name, writer]) => [name, inner(writer)] as const);
     return { ...given, writers: Object.fromEntries(writers) };
   }
-  if (!seen.has(given)) seen.set(given, mortal(given, life));
+  if (!seen.has(given)) seen.set(given, crashable(given, host));
   return seen.get(given) as Given;
 }

@@ -189,7 +189,7 @@ function onlyForSteps(listener: JobListener): JobListener {
   return withMethods(listener, (method, name) => (name === "beforeJob" || name === "afterJob" ? undefined : method));
 }
 
-/** As another process sees it, which is what settles an execution that crashed. */
+/** As another process sees it, which is what finalizes an execution that crashed. */
 async function resultOf(machine: Machine, target: string): Promise<Omit<TestResult, "logs">> {
   const { operations } = new TestProcess(machine);
   const report = await operations.status(target);

@@ -9,7 +9,7 @@ import type { LogSink } from "../core/ports/logger.js";
 import type { StoreWrite } from "../core/ports/store.js";
 import { LocalDriver } from "../local/local-driver.js";
 import type { FakeClock } from "./fake-clock.js";
-import { mortal, mortalJob, withMethods, type Life } from "./crashable-job.js";
+import { crashable, crashableJob, withMethods, type CrashableProcess } from "./crashable-job.js";
 
 /** What outlives a process. */
 export type Machine = Omit<Runtime, "driver" | "clock"> & { readonly clock: FakeClock };
@@ -22,7 +22,7 @@ export interface Faults {
 }
 
 /** The real engine and local driver, as one process that can be made to die. Only one runs on a machine at a time. */
-export class TestProcess implements Life {
+export class TestProcess implements CrashableProcess {
   readonly operations: Operations;
   isDead = false;
   private readonly driver: LocalDriver;
@@ -32,7 +32,7 @@ export class TestProcess implements Life {
     private readonly faults: Faults = {},
   ) {
     const { clock } = machine;
-    const jobs = new Map([...machine.jobs].map(([name, job]) => [name, mortalJob(job, this)]));
+    const jobs = new Map([...machine.jobs].map(([name, job]) => [name, crashableJob(job, this)]));
     const log: LogSink = (entry) => void (this.isDead || machine.log(entry));
     const held = new Set<string>();
     this.driver = new LocalDriver({
@@ -51,7 +51,7 @@ export class TestProcess implements Life {
     });
 
     const transact = async (writes: readonly StoreWrite[]): Promise<boolean> => {
-      const apply = (): Promise<boolean> => mortal(machine.store, this).transact(writes);
+      const apply = (): Promise<boolean> => crashable(machine.store, this).transact(writes);
       return faults.write?.(writes, apply, this) ?? apply();
     };
     const store = withMethods(machine.store, (method, name) => (name === "transact" ? transact : method));
@@ -60,8 +60,8 @@ export class TestProcess implements Life {
       jobs,
       log,
       driver: this.driver,
-      store: mortal(store, this),
-      storage: (job) => mortal(machine.storage(job), this),
+      store: crashable(store, this),
+      storage: (job) => crashable(machine.storage(job), this),
     };
     this.operations = createOperations(runtime);
   }

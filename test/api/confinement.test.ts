@@ -2,7 +2,7 @@ import { defineJob, inputFile, outputFile } from "chunkline";
 import { symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { foldersOf, objectionTo } from "../../src/api/allowed-locations.js";
+import { foldersOf, locationProblem } from "../../src/api/allowed-locations.js";
 import { copy, PEOPLE } from "./jobs.js";
 import { startApi } from "./support.js";
 
@@ -97,11 +97,11 @@ test("locations on S3 stay under their prefixes", async () => {
   const odd = ["s3://own//in/a", "s3://own/in//a", "s3://own/in/./a", "s3:/own/in/a", "s3://", "s3://own/.chunkline/x"];
   const passed = [];
   for (const each of [...allowed, ...others, ...odd])
-    if (!(await objectionTo(each, "input", bounds))) passed.push(each);
+    if (!(await locationProblem(each, "input", bounds))) passed.push(each);
   expect(passed).toEqual(allowed);
   const whole = { ...bounds, folders: { output: ["."] } };
-  expect(await objectionTo("a.csv", "output", whole)).toBeUndefined();
-  expect(await objectionTo(".chunkline/staging/a", "output", whole)).toContain("outside");
+  expect(await locationProblem("a.csv", "output", whole)).toBeUndefined();
+  expect(await locationProblem(".chunkline/staging/a", "output", whole)).toContain("outside");
 });
 
 test.each([["data"], { input: "data" }, { inputs: [] }, { output: ["s3://"] }].map((each) => [each]))(

@@ -132,8 +132,8 @@ test("a flow, its nodes and its partitions can be inspected", async () => {
   expect([...page.items, ...rest.items]).toMatchObject([1, 2, 3].map((written) => ({ written, status: "COMPLETED" })));
 });
 
-test.each([undefined, 1000, 20])("rejects are paged, and come as CSV within a limit of %s", async (mostReplyBytes) => {
-  const api = await startApi([copy], { mostReplyBytes });
+test.each([undefined, 1000, 20])("rejects are paged, and come as CSV within a limit of %s", async (maxReplyBytes) => {
+  const api = await startApi([copy], { maxReplyBytes });
   api.write("data/a.csv", `${PEOPLE}x,<script>\ny,Di\n`);
   await api.ended(await api.launch("copy", { params: { file: "data/a.csv" } }));
   const page = await api.get("/executions/copy/rejects?limit=1");
@@ -142,7 +142,7 @@ test.each([undefined, 1000, 20])("rejects are paged, and come as CSV within a li
   expect((await api.call("GET", "/executions/copy/rejects.csv?step=none")).status).toBe(400);
 
   const response = await fetch(`${api.url}/executions/copy/rejects.csv`);
-  if (mostReplyBytes === 20) return expect(response.status).toBe(413);
+  if (maxReplyBytes === 20) return expect(response.status).toBe(413);
   expect(response.headers.get("content-disposition")).toBe('attachment; filename="rejects-copy.csv"');
   expect(response.headers.get("x-content-type-options")).toBe("nosniff");
   expect(await response.text()).toMatch(/,id,name\n.*,x,<script>\n.*,y,Di\n$/);

@@ -71,7 +71,7 @@ test("a project keeps its files, values, module system, jobs and CDK app", async
 });
 
 test.each([
-  ["package.json", ".", /package\.json is not valid .*; mend it/],
+  ["package.json", ".", /package\.json is not valid .*; fix it/],
   ["notes.txt", "notes.txt", /notes\.txt: it is a file; name a folder/],
   ["notes.txt", ROOT, /chunkline's own folder; name another/],
 ])("a folder that cannot take a project is refused, and nothing is written (%#)", async (file, folder, problem) => {

@@ -3,7 +3,7 @@ import { perform } from "../../src/core/engine/engine.js";
 import { catalogOf, jobsIn } from "../../src/core/model/catalog.js";
 import { createOperations } from "../../src/core/operations/create-operations.js";
 import { localServices } from "../../src/local/local-services.js";
-import { walk } from "../../src/local/run-flow.js";
+import { runFlow } from "../../src/local/run-flow.js";
 import { scratch } from "./harness.js";
 
 const nothing = async () => null;
@@ -32,7 +32,7 @@ export async function launchByHand(definition, change?) {
     call,
     operations,
     /** Follows the execution to its end, whatever else is at work on it, and gives its report. */
-    finish: () => walk(job, { perform: call, pause: nothing }).then(() => operations.status(executionId)),
+    finish: () => runFlow(job, { perform: call, pause: nothing }).then(() => operations.status(executionId)),
     /** Aborts its children too. */
     async abortAndRestart(options) {
       for (const running of (await operations.history()).items) lost.add(running.executionId);

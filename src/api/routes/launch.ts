@@ -95,7 +95,7 @@ export function addLaunchRoutes(app: OpenAPIHono, services: Services): void {
 function fromJson({ files = {}, ...launch }: z.infer<typeof Launch>): LaunchRequest {
   const inline = Object.entries(files).map(([into, { name = into, base64 }]) => {
     const content = Buffer.from(base64, "base64");
-    // Node passes over what is not Base64, which would load part of a file as if it were the whole.
+    // Node ignores what is not Base64, which would load part of a file as if it were the whole.
     if (content.toString("base64") === base64.replace(/\s/g, "")) return { into, name, content };
     throw new Problem("USAGE", `body.files.${into}.base64 is not Base64; use the standard alphabet, with padding`);
   });
@@ -104,10 +104,10 @@ function fromJson({ files = {}, ...launch }: z.infer<typeof Launch>): LaunchRequ
 
 async function fromQuery(query: z.infer<typeof RawLaunch>, request: HonoRequest): Promise<LaunchRequest> {
   const { filename, into, force, ...rest } = query;
-  const stray = Object.keys(rest).find((key) => !key.startsWith(PARAM_PREFIX));
+  const unknownName = Object.keys(rest).find((key) => !key.startsWith(PARAM_PREFIX));
   if (filename === undefined) throw new Problem("USAGE", "a launch takes a query only with `filename`; use the body");
-  if (stray !== undefined)
-    throw new Problem("USAGE", `the query has "${stray}"; a parameter is ${PARAM_PREFIX}${stray}`);
+  if (unknownName !== undefined)
+    throw new Problem("USAGE", `the query has "${unknownName}"; a parameter is ${PARAM_PREFIX}${unknownName}`);
   if (/^multipart\//i.test(request.header("content-type") ?? "")) {
     throw new Problem("UNSUPPORTED_MEDIA_TYPE", "the body is a form; send the file's bytes alone (curl --data-binary)");
   }

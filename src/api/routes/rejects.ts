@@ -7,7 +7,7 @@ import { Problem } from "../problems.js";
 import { addRoute } from "../route.js";
 import { pageOf, Paging, Reject } from "../schemas.js";
 
-export function addRejectRoutes(app: OpenAPIHono, operations: Operations, mostReplyBytes: number | undefined): void {
+export function addRejectRoutes(app: OpenAPIHono, operations: Operations, maxReplyBytes: number | undefined): void {
   addRoute(
     app,
     {
@@ -43,7 +43,7 @@ export function addRejectRoutes(app: OpenAPIHono, operations: Operations, mostRe
         "content-type": "text/csv; charset=utf-8",
         "content-disposition": `attachment; filename="rejects-${path.id.replace(/[^\w.-]/g, "_")}.csv"`,
       };
-      const body = await (mostReplyBytes === undefined ? streamed(texts) : whole(texts, mostReplyBytes));
+      const body = await (maxReplyBytes === undefined ? streamed(texts) : whole(texts, maxReplyBytes));
       return new Response(body, { headers });
     },
   );
@@ -63,13 +63,13 @@ async function streamed(texts: AsyncGenerator<string>): Promise<ReadableStream<U
   });
 }
 
-async function whole(texts: AsyncIterable<string>, mostBytes: number): Promise<Buffer<ArrayBuffer>> {
+async function whole(texts: AsyncIterable<string>, maxBytes: number): Promise<Buffer<ArrayBuffer>> {
   const blocks: Buffer[] = [];
   let size = 0;
   for await (const text of texts) {
-    if ((size += Buffer.byteLength(text)) > mostBytes) {
+    if ((size += Buffer.byteLength(text)) > maxBytes) {
       const fix = "page through /rejects, or run `chunkline rejects --csv --stack`";
-      throw new Problem("TOO_LARGE", `these rejects are over the ${mostBytes} bytes that a reply can hold; ${fix}`);
+      throw new Problem("TOO_LARGE", `these rejects are over the ${maxBytes} bytes that a reply can hold; ${fix}`);
     }
     blocks.push(Buffer.from(text));
   }

@@ -44,7 +44,7 @@ function parse(text: string, file: string): PackageJson {
     if (typeof value !== "object" || value === null || Array.isArray(value)) throw new Error("it is not an object");
     return value;
   } catch (cause) {
-    throw new Error(`${file} is not valid (${messageOf(cause)}); mend it, and run this again`, { cause });
+    throw new Error(`${file} is not valid (${messageOf(cause)}); fix it, and run this again`, { cause });
   }
 }
 

@@ -33,7 +33,7 @@ export function scaffold(place: string): Scaffold {
   const wantsCdk = textOf("cdk.json")?.includes(CDK_APP) ?? true;
   const copies = [...(wantsSample ? [SAMPLE_JOB, SAMPLE_INPUT] : []), "tsconfig.json", ...(wantsCdk ? CDK_FILES : [])];
 
-  // All is worked out first, so that a fault in package.json leaves the folder as it was.
+  // All is worked out first, so that an error in package.json leaves the folder as it was.
   const texts = new Map([
     ...copies.map((path) => [path, textOf(path) ?? template(path).replace("MyJobs", stackNameOf(folder))] as const),
     [".gitignore", completedGitignore(textOf(".gitignore"))],

@@ -55,7 +55,7 @@ function verdict({ ok, error, rejected, skipLimit }: FileCheck): string {
   const limit = `the skip limit of ${count(skipLimit)}`;
   if (ok && rejected === 0) return paint("green", "The file fits the job.");
   if (ok) return paint("yellow", `The job would skip ${counted(rejected, "record")}, which is within ${limit}.`);
-  const cause = error ?? `the rejects are over ${limit}; mend them, or pass --skip-limit ${rejected}`;
+  const cause = error ?? `the rejects are over ${limit}; fix them, or pass --skip-limit ${rejected}`;
   return `${paint("red", "The job would fail:")} ${printableLines(cause)}`;
 }
 

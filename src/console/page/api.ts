@@ -1,7 +1,7 @@
 import type { Page } from "../../core/operations/reports.js";
 import { h } from "./dom.js";
 
-/** A request that the API turned down, or that did not reach it. */
+/** A request that the API refused, or that did not reach it. */
 export class Problem extends Error {
   constructor(
     message: string,

@@ -6,13 +6,13 @@ export const IDLE_MS = 5000;
 
 export interface Live {
   /** Says why, while updates fail. */
-  readonly trouble: HTMLElement;
+  readonly errorSlot: HTMLElement;
   readonly refresh: () => Promise<void>;
 }
 
 /** Calls `update` now, and again after the milliseconds that it gives, until `signal` ends the view. A hidden tab rests. */
 export async function live(signal: AbortSignal, update: () => Promise<number | void>): Promise<Live> {
-  const trouble = h("div", { class: "slot" });
+  const errorSlot = h("div", { class: "slot" });
   let timer: number | undefined;
   let queue = Promise.resolve();
 
@@ -22,9 +22,9 @@ export async function live(signal: AbortSignal, update: () => Promise<number | v
     let wait = RETRY_MS;
     try {
       wait = (await update()) ?? IDLE_MS;
-      patch(trouble);
+      patch(errorSlot);
     } catch (error) {
-      patch(trouble, errorNotice("Not up to date; trying again", error));
+      patch(errorSlot, errorNotice("Not up to date; trying again", error));
     }
     timer = window.setTimeout(wake, wait);
   }
@@ -34,5 +34,5 @@ export async function live(signal: AbortSignal, update: () => Promise<number | v
   const wake = (): void => void (document.hidden || refresh());
   document.addEventListener("visibilitychange", wake, { signal });
   await refresh();
-  return { trouble, refresh };
+  return { errorSlot, refresh };
 }

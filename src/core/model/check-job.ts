@@ -31,9 +31,9 @@ export function checkJob(job: Job): string[] {
 
 function checkExitCodes(job: Job): string[] {
   return Object.entries(job.exitCodes ?? {}).flatMap(([status, code]) => {
-    const [least, most] = isBuiltInExitStatus(status) ? [0, 125] : [10, 89];
-    if (code === 0 || (Number.isInteger(code) && code >= least && code <= most)) return [];
-    return [`exitCodes.${status} is ${code}; use ${least} to ${most}`];
+    const [min, max] = isBuiltInExitStatus(status) ? [0, 125] : [10, 89];
+    if (code === 0 || (Number.isInteger(code) && code >= min && code <= max)) return [];
+    return [`exitCodes.${status} is ${code}; use ${min} to ${max}`];
   });
 }
 

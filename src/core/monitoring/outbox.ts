@@ -1,4 +1,4 @@
-// What the outside world is told. A notice is stored with the change that it tells of, and removed once it is sent.
+// An outbox for events and metrics. A notice is stored with the change that it reports, and removed once it is sent.
 import { messageOf } from "../errors.js";
 import type { Counts, Status } from "../operations/reports.js";
 import type { Clock } from "../ports/clock.js";
@@ -50,7 +50,7 @@ export interface Monitor {
 }
 
 /** The part of a runtime that notices need. */
-interface Outlet {
+interface OutboxRuntime {
   readonly monitor?: Monitor;
   readonly clock: Clock;
   readonly store: Store;
@@ -68,13 +68,13 @@ const OUTBOX: RangeOf<Pending> = { pk: "outbox", sk: "notice#" };
 /** Until then, whoever stored a notice is taken to be sending it. */
 const SENDER_GRACE_MS = 60_000;
 
-/** To commit with what the notice tells of. */
-export function noticeChanges({ monitor, clock }: Outlet, id: string, notice: Notice): Change[] {
+/** To commit with the change that the notice reports. */
+export function noticeChanges({ monitor, clock }: OutboxRuntime, id: string, notice: Notice): Change[] {
   return monitor ? [overwrite(at(OUTBOX, id), { notice, storedAt: clock.now() })] : [];
 }
 
 /** Never throws: a notice that cannot be sent now stays for the reconciler. */
-export async function sendNotice(runtime: Outlet, job: string, id: string): Promise<void> {
+export async function sendNotice(runtime: OutboxRuntime, job: string, id: string): Promise<void> {
   if (!runtime.monitor) return;
   try {
     const pending = await new Repository(runtime.store).get(at(OUTBOX, id));
@@ -86,7 +86,7 @@ export async function sendNotice(runtime: Outlet, job: string, id: string): Prom
 }
 
 /** Sends what was left by senders that failed or died, oldest first, for as long as `milliseconds`. */
-export async function sendLeftNotices(runtime: Outlet, milliseconds: number): Promise<void> {
+export async function sendLeftNotices(runtime: OutboxRuntime, milliseconds: number): Promise<void> {
   if (!runtime.monitor) return;
   const began = runtime.clock.now();
   const errors: unknown[] = [];
@@ -99,7 +99,7 @@ export async function sendLeftNotices(runtime: Outlet, milliseconds: number): Pr
 }
 
 /** Counts first, so that alarms work while events cannot be sent, and notes it, so that retries do not count again. */
-async function deliver({ monitor, store }: Outlet, pending: Stored<Pending>): Promise<void> {
+async function deliver({ monitor, store }: OutboxRuntime, pending: Stored<Pending>): Promise<void> {
   const repository = new Repository(store);
   const { notice, isCounted } = pending.value;
   if (!isCounted) {

@@ -1,4 +1,4 @@
-// A drop or a firing has no caller to hear that it was turned down, so the refusal is kept.
+// A drop or a firing has no caller to hear that it was refused, so the refusal is kept.
 import type { Runtime } from "../engine/runtime.js";
 import { isRefusal, messageOf } from "../errors.js";
 import { digest, executionId } from "../ids.js";
@@ -27,12 +27,12 @@ export function refusalRange(job?: string): RangeOf<Refusal> {
 }
 
 /** When the same launch was last refused for the same reason. */
-function lastAlike({ job, trigger, what, reason }: Refusal): KeyOf<number> {
+function lastSameRefusal({ job, trigger, what, reason }: Refusal): KeyOf<number> {
   return { pk: `job#${job}`, sk: `refused#${digest(JSON.stringify([trigger, what, reason]))}` };
 }
 
 export function keysOfRefusal(refusal: Refusal): KeyOf<unknown>[] {
-  return [at(refusalRange(), refusal.id), at(refusalRange(refusal.job), refusal.id), lastAlike(refusal)];
+  return [at(refusalRange(), refusal.id), at(refusalRange(refusal.job), refusal.id), lastSameRefusal(refusal)];
 }
 
 /** Stores, logs, counts and sends a refusal. A repeat within ten minutes is the same refusal. */
@@ -46,10 +46,10 @@ export async function reportRefusal(runtime: Runtime, launch: RefusedLaunch): Pr
   const refusal = { ...detail, reason: messageOf(error).slice(0, TEXT_LIMIT) };
 
   const repository = new Repository(runtime.store);
-  const last = await repository.get(lastAlike(refusal));
+  const last = await repository.get(lastSameRefusal(refusal));
   if (last && now - last.value < REPEAT_MS) return;
   const isStored = await repository.commit(
-    revise(lastAlike(refusal), last, now),
+    revise(lastSameRefusal(refusal), last, now),
     overwrite(at(refusalRange(), id), refusal),
     overwrite(at(refusalRange(job), id), refusal),
     ...noticeChanges(runtime, id, { type: "refused", detail }),

@@ -3,7 +3,7 @@ import type { Operations, StartOptions } from "./operations.js";
 import { isRunning, type ExecutionReport } from "./reports.js";
 
 export interface WaitOptions {
-  /** Called with each look at an execution that is still running. */
+  /** Called with each poll of an execution that is still running. */
   readonly onProgress?: (report: ExecutionReport) => void;
 }
 
@@ -22,7 +22,7 @@ export interface Chunkline extends Operations {
 
 export interface ClientOptions {
   readonly pollMs: number;
-  /** Waits between looks. A runtime that knows when an execution ends can cut it short. */
+  /** Waits between polls. A runtime that knows when an execution ends can cut it short. */
   readonly pause?: (milliseconds: number) => Promise<void>;
   readonly close?: () => void | Promise<void>;
 }
@@ -34,7 +34,7 @@ export function createClient(operations: Operations, { pollMs, pause = setTimeou
       const report = await operations.status(executionId);
       if (!isRunning(report.status)) return report;
       onProgress?.(report);
-      // A look at thousands of partitions is slow, and must not take much time from the work.
+      // A report on thousands of partitions is slow, and must not take much time from the work.
       await pause(Math.max(pollMs, Math.min(5_000, 10 * (performance.now() - askedAt))));
     }
   };

@@ -30,7 +30,7 @@ export interface StartOptions extends RestartOptions {
 }
 
 /**
- * What an operator can ask of a runtime, local or deployed. A request that is turned down throws `RefusedError`.
+ * What an operator can ask of a runtime, local or deployed. A request that is refused throws `RefusedError`.
  * `target` is an execution id, or a job's name for its latest execution.
  */
 export interface Operations extends MonitoringOperations, InspectOperations, ScheduleOperations {
@@ -45,7 +45,7 @@ export interface Operations extends MonitoringOperations, InspectOperations, Sch
   ): Promise<ExecutionReport>;
   /** Resumes a failed or stopped instance with its stored parameters, and returns at once. */
   restart(target: string, options?: RestartOptions): Promise<ExecutionReport>;
-  /** Also settles an execution whose process or state machine is gone. */
+  /** Also finalizes an execution whose process or state machine is gone. */
   status(target: string): Promise<ExecutionReport>;
   /** Asks for a stop at the next checkpoint. A job's name means all of its running executions. */
   stop(target: string): Promise<ExecutionReport[]>;

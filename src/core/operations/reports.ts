@@ -24,7 +24,7 @@ export type Failure = {
   readonly stack?: string;
 };
 
-/** One go at a step. */
+/** One attempt at a step. */
 export type StepExecution = {
   readonly executionId: string;
   readonly status: Status;

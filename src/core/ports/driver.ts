@@ -9,7 +9,7 @@ export interface DrivenExecution {
 
 export type Liveness =
   | { readonly state: "alive" }
-  /** Stored, but its launcher may have died before starting it. Starting it again heals that. */
+  /** Stored, but its launcher may have died before starting it. Starting it again fixes that. */
   | { readonly state: "unstarted" }
   | { readonly state: "gone"; readonly reason: string };
 

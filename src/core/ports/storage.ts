@@ -26,7 +26,7 @@ export interface Resumption {
 
 /**
  * Files on disk or S3. Every method takes relative locations too.
- * A fault that may pass is a `TransientError`; any other (a full disk, a denied request) is a `FatalError`.
+ * An error that a retry may clear is a `TransientError`; any other (a full disk, a denied request) is a `FatalError`.
  */
 export interface Storage {
   /** The absolute form of a location. */

@@ -26,7 +26,7 @@ export interface StoreQuery {
   readonly limit: number;
 }
 
-/** The most that any back end takes. Every back end refuses more, so that a job acts alike everywhere. */
+/** The limits of the strictest back end. Every back end refuses more, so that a job acts alike everywhere. */
 export const STORE_LIMITS = { itemBytes: 390_000, transactionItems: 100, transactionBytes: 4_000_000 } as const;
 
 /** All that the job repository needs from a database. Reads see every write that has returned. */

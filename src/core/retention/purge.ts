@@ -5,7 +5,7 @@ import { keys, type KeyOf } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { overwrite, Repository } from "../repository/repository.js";
 import { launchesOf, type LaunchRecord } from "./instance-history.js";
-import { condemn, CONDEMNED, dismantle } from "./remove-instance.js";
+import { markForDeletion, MARKED_FOR_DELETION, deleteInstance } from "./remove-instance.js";
 import { Uploads } from "./uploads.js";
 
 export interface PurgeOptions {
@@ -43,23 +43,23 @@ export async function purge(runtime: Runtime, options: PurgeOptions, workingMs =
   if (first < 0) throw new RefusedError("USAGE", `cannot go on after "${after}"; pass the \`next\` of the last report`);
 
   const now = runtime.clock.now();
-  const sweep = new Sweep(runtime, options, Math.max(0, now - age), now + workingMs);
-  if (!(await sweep.finishCondemned())) return { ...sweep.report, next: after };
+  const pass = new PurgePass(runtime, options, Math.max(0, now - age), now + workingMs);
+  if (!(await pass.finishDeletions())) return { ...pass.report, next: after };
   for (const phase of PHASES.slice(first)) {
     const from = phase === PHASES[first] ? after.slice(phase.length + 1) : "";
-    for await (const place of sweep[phase](from || undefined)) {
-      if (sweep.timeIsUp()) return { ...sweep.report, next: `${phase}:${place}` };
+    for await (const place of pass[phase](from || undefined)) {
+      if (pass.timeIsUp()) return { ...pass.report, next: `${phase}:${place}` };
     }
   }
-  return sweep.report;
+  return pass.report;
 }
 
 function isFinished({ status }: ExecutionRecord): boolean {
   return status === "COMPLETED" || status === "ABANDONED";
 }
 
-/** One call's work. Each phase yields the places that it has dealt with. */
-class Sweep {
+/** One call's work. Each phase yields the places that it has handled. */
+class PurgePass {
   readonly report: PurgeReport;
   private readonly repository: Repository;
   private readonly files: Uploads;
@@ -82,10 +82,10 @@ class Sweep {
   readonly timeIsUp = (): boolean => this.runtime.clock.now() >= this.deadline;
 
   /** Goes on with what an earlier purge left half done. False if time ran out. */
-  async finishCondemned(): Promise<boolean> {
+  async finishDeletions(): Promise<boolean> {
     if (this.options.dryRun) return true;
-    for await (const { value } of this.repository.scan(CONDEMNED)) {
-      if (!(await dismantle(this.runtime, value, this.timeIsUp))) return false;
+    for await (const { value } of this.repository.scan(MARKED_FOR_DELETION)) {
+      if (!(await deleteInstance(this.runtime, value, this.timeIsUp))) return false;
     }
     return true;
   }
@@ -94,7 +94,7 @@ class Sweep {
     for await (const { value } of this.repository.scan(keys.history(this.options.job), { after })) {
       const execution = await this.execution(value.executionId);
       if (execution && Date.parse(execution.startedAt) > this.cutoff) return;
-      if (execution) await this.consider(execution);
+      if (execution) await this.purgeIfExpired(execution);
       yield value.executionId;
     }
   }
@@ -103,7 +103,7 @@ class Sweep {
   async *uploads(after?: string): AsyncGenerator<string> {
     if (this.options.job !== undefined) return;
     for await (const location of this.files.list(after)) {
-      if (await this.files.removeStray(location, this.cutoff)) this.report.removed.uploads++;
+      if (await this.files.removeUnused(location, this.cutoff)) this.report.removed.uploads++;
       yield location;
     }
   }
@@ -118,7 +118,7 @@ class Sweep {
   }
 
   /** An instance goes whole, and is judged by its latest execution. */
-  private async consider(execution: ExecutionRecord): Promise<void> {
+  private async purgeIfExpired(execution: ExecutionRecord): Promise<void> {
     const { id, instanceId, endedAt, startedAt, inputs } = execution;
     if (endedAt === undefined || Date.parse(endedAt) > this.cutoff) return;
     const launches = await this.repository.all(launchesOf(instanceId));
@@ -133,8 +133,8 @@ class Sweep {
     removed.instances++;
     removed.executions += launches.length;
     if (this.options.dryRun) return;
-    await condemn(this.repository, execution);
-    await dismantle(this.runtime, execution, this.timeIsUp);
+    await markForDeletion(this.repository, execution);
+    await deleteInstance(this.runtime, execution, this.timeIsUp);
   }
 
   private async reasonToKeep(
@@ -144,7 +144,7 @@ class Sweep {
     if (!isFinished(latest)) return "unfinished";
     // A parent's restart would launch again any child that it cannot find.
     for (const { parent } of launches) if (parent !== undefined && (await this.isUnfinished(parent))) return "children";
-    return (await this.leadsSequence(latest)) ? "latest" : undefined;
+    return (await this.isNewestOfSequence(latest)) ? "latest" : undefined;
   }
 
   private async isUnfinished(instanceId: string): Promise<boolean> {
@@ -154,7 +154,7 @@ class Sweep {
   }
 
   /** Without the newest instance, `next` would begin the sequence again. A job that is not loaded may have one too. */
-  private async leadsSequence({ job, instanceId }: ExecutionRecord): Promise<boolean> {
+  private async isNewestOfSequence({ job, instanceId }: ExecutionRecord): Promise<boolean> {
     const definition = this.runtime.jobs.get(job);
     if (definition && !definition.nextParams) return false;
     for await (const { value } of this.repository.scan(keys.history(job), { descending: true, pageSize: 1 })) {

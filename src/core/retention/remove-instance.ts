@@ -1,4 +1,4 @@
-// An instance is first condemned, in one transaction, and then taken apart. Whatever names a thing goes after it.
+// An instance is first marked for deletion, in one transaction, and then deleted. A record outlasts what it points to.
 import type { Runtime } from "../engine/runtime.js";
 import { at, keys, type RangeOf } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
@@ -6,27 +6,31 @@ import { overwrite, Repository } from "../repository/repository.js";
 import { RunFolders } from "../repository/staged-files.js";
 import { formerRunsOf, launchesOf } from "./instance-history.js";
 
-export type Condemned = Pick<ExecutionRecord, "job" | "instanceId">;
+export type MarkedInstance = Pick<ExecutionRecord, "job" | "instanceId">;
 
-export const CONDEMNED: RangeOf<Condemned> = { pk: "purge", sk: "instance#" };
+export const MARKED_FOR_DELETION: RangeOf<MarkedInstance> = { pk: "purge", sk: "instance#" };
 
 /** Ten of the largest records fit in a transaction. */
 const BATCH = 10;
 
 /** From here on, the same parameters make a new instance. */
-export async function condemn(repository: Repository, latest: ExecutionRecord): Promise<void> {
+export async function markForDeletion(repository: Repository, latest: ExecutionRecord): Promise<void> {
   const { id, job, instanceId, instanceKey } = latest;
   for (;;) {
     const stored = await repository.get(keys.instance(job, instanceKey));
     // A forced launch may put a new instance under this key at any time, and that one must stay.
     const own = stored?.value.executionId === id ? [{ remove: stored.key, expect: stored.revision }] : [];
-    if (await repository.commit(overwrite(at(CONDEMNED, instanceId), { job, instanceId }), ...own)) return;
+    if (await repository.commit(overwrite(at(MARKED_FOR_DELETION, instanceId), { job, instanceId }), ...own)) return;
   }
 }
 
 /** False if time ran out first. Each call removes something. */
-export async function dismantle(runtime: Runtime, condemned: Condemned, timeIsUp: () => boolean): Promise<boolean> {
-  const { job, instanceId } = condemned;
+export async function deleteInstance(
+  runtime: Runtime,
+  marked: MarkedInstance,
+  timeIsUp: () => boolean,
+): Promise<boolean> {
+  const { job, instanceId } = marked;
   const repository = new Repository(runtime.store);
   for await (const { key, value } of repository.scan(launchesOf(instanceId))) {
     const { executionId: id, request } = value;
@@ -46,7 +50,7 @@ export async function dismantle(runtime: Runtime, condemned: Condemned, timeIsUp
     }
   }
   if (!(await removeAll(repository, keys.steps(instanceId).pk, timeIsUp))) return false;
-  return repository.commit({ remove: at(CONDEMNED, instanceId) });
+  return repository.commit({ remove: at(MARKED_FOR_DELETION, instanceId) });
 }
 
 async function removeAll(repository: Repository, pk: string, timeIsUp: () => boolean): Promise<boolean> {

@@ -38,7 +38,7 @@ export class Uploads {
     }
   }
 
-  removeStray(location: string, cutoff: number): Promise<boolean> {
+  removeUnused(location: string, cutoff: number): Promise<boolean> {
     return this.remove(location, Math.min(cutoff, this.runtime.clock.now() - GRACE_MS));
   }
 

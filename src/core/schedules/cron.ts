@@ -27,16 +27,16 @@ export interface Cron {
 
 interface Field {
   readonly label: string;
-  readonly least: number;
-  readonly most: number;
-  /** From `least` up. */
+  readonly min: number;
+  readonly max: number;
+  /** From `min` up. */
   readonly names?: readonly string[];
 }
 
 const DAY_NAMES = ["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"];
 const MONTH_NAMES = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"];
-const MONTH_DAY: Field = { label: "day of the month", least: 1, most: 31 };
-export const YEAR: Field = { label: "year", least: 1970, most: 2199 };
+const MONTH_DAY: Field = { label: "day of the month", min: 1, max: 31 };
+export const YEAR: Field = { label: "year", min: 1970, max: 2199 };
 
 /** `fields` are in upper case: second, minute, hour, day of the month, month, weekday and year. */
 export function parseCron(dialect: Dialect, fields: readonly string[]): Cron {
@@ -50,10 +50,10 @@ export function parseCron(dialect: Dialect, fields: readonly string[]): Cron {
   const isEither = dialect === "unix" && ![monthDay, weekDay].some((text) => /^[*?]/.test(text));
   const isDaily = isEither && !(monthDays && weekDays);
   return {
-    seconds: valuesOf(second, { label: "second", least: 0, most: 59 }),
-    minutes: valuesOf(minute, { label: "minute", least: 0, most: 59 }),
-    hours: valuesOf(hour, { label: "hour", least: 0, most: 23 }),
-    months: valuesOf(month, { label: "month", least: 1, most: 12, names: MONTH_NAMES }),
+    seconds: valuesOf(second, { label: "second", min: 0, max: 59 }),
+    minutes: valuesOf(minute, { label: "minute", min: 0, max: 59 }),
+    hours: valuesOf(hour, { label: "hour", min: 0, max: 23 }),
+    months: valuesOf(month, { label: "month", min: 1, max: 12, names: MONTH_NAMES }),
     years: year === "*" ? undefined : valuesOf(year, YEAR),
     ...(!isDaily && { monthDays, weekDays }),
     eitherDay: isEither && !isDaily,
@@ -64,7 +64,7 @@ function parseMonthDays(text: string): MonthDays | undefined {
   if (text === "?") return undefined;
   if (text === "L") return { beforeLast: 0 };
   if (text === "LW") return { workdayNear: "last" };
-  if (/^L-\d+$/.test(text)) return { beforeLast: valueOf(text.slice(2), { ...MONTH_DAY, most: 30 }) };
+  if (/^L-\d+$/.test(text)) return { beforeLast: valueOf(text.slice(2), { ...MONTH_DAY, max: 30 }) };
   if (/^\d+W$/.test(text)) return { workdayNear: valueOf(text.slice(0, -1), MONTH_DAY) };
   const days = valuesOf(text, MONTH_DAY);
   return days.length === 31 ? undefined : { days };
@@ -73,8 +73,8 @@ function parseMonthDays(text: string): MonthDays | undefined {
 function parseWeekDays(text: string, dialect: Dialect): WeekDays | undefined {
   if (text === "?") return undefined;
   if (text === "L" && dialect === "eventbridge") return { days: [6] };
-  const field: Field = { label: "weekday", least: dialect === "eventbridge" ? 1 : 0, most: 7, names: DAY_NAMES };
-  const fromSunday = (value: number): number => (value - field.least) % 7;
+  const field: Field = { label: "weekday", min: dialect === "eventbridge" ? 1 : 0, max: 7, names: DAY_NAMES };
+  const fromSunday = (value: number): number => (value - field.min) % 7;
   const [, day, nth] = /^(\d|[A-Z]{3})(?:L|#([1-5]))$/.exec(text) ?? [];
   if (day) return { day: fromSunday(valueOf(day, field)), nth: nth ? Number(nth) : "last" };
   // Spring's week starts on Monday, which shows in a step such as */2.
@@ -84,31 +84,29 @@ function parseWeekDays(text: string, dialect: Dialect): WeekDays | undefined {
 }
 
 /** A range may wrap around, as `FRI-MON` and `22-2` do. */
-function valuesOf(text: string, field: Field, cycle = field.most - field.least + 1): number[] {
-  const { label, least, most } = field;
+function valuesOf(text: string, field: Field, cycle = field.max - field.min + 1): number[] {
+  const { label, min, max } = field;
   const values = text.split(",").flatMap((part) => {
     const [whole, from, to, step] = /^(?:\*|(\w+)(?:-(\w+))?)(?:\/(\d+))?$/.exec(part) ?? [];
     if (!whole) throw new Error(`its ${label} is "${text}"; use *, a value, a range, a list or a step such as */5`);
     if (step && !(Number(step) >= 1 && Number(step) <= cycle)) {
       throw new Error(`its ${label} has a step of ${step}; use 1 to ${cycle}, or rate() for a longer interval`);
     }
-    const first = from ? valueOf(from, field) : least;
-    const last = to ? valueOf(to, field) : from && !step ? first : most;
+    const first = from ? valueOf(from, field) : min;
+    const last = to ? valueOf(to, field) : from && !step ? first : max;
     const found: number[] = [];
     for (let value = first; value <= (last < first ? last + cycle : last); value += Number(step ?? 1)) {
-      found.push(value > most ? value - cycle : value);
+      found.push(value > max ? value - cycle : value);
     }
     return found;
   });
   return sorted(values);
 }
 
-function valueOf(text: string, { label, least, most, names }: Field): number {
-  const value = /^\d+$/.test(text) ? Number(text) : least + (names?.indexOf(text) ?? -1);
-  if (value >= least && value <= most) return value;
-  throw new Error(
-    `its ${label} is ${text}; use ${least} to ${most}${names ? `, or ${names[0]} to ${names.at(-1)}` : ""}`,
-  );
+function valueOf(text: string, { label, min, max, names }: Field): number {
+  const value = /^\d+$/.test(text) ? Number(text) : min + (names?.indexOf(text) ?? -1);
+  if (value >= min && value <= max) return value;
+  throw new Error(`its ${label} is ${text}; use ${min} to ${max}${names ? `, or ${names[0]} to ${names.at(-1)}` : ""}`);
 }
 
 function sorted(values: readonly number[]): number[] {

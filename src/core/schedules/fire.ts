@@ -21,7 +21,7 @@ type Outcome = Omit<FiringReport, "scheduledTime">;
 const HANDLED_KEPT = 100;
 const MISSED = 'no scheduler was running then; set ifMissed to "catchUp" to run such a firing late';
 
-/** Deals with one scheduled time. Safe to repeat: a duplicate gives undefined. Throws only what a repeat may mend. */
+/** Handles one scheduled time. Safe to repeat: a duplicate gives undefined. Throws only what a retry may fix. */
 export async function fire(
   runtime: Runtime,
   schedule: Schedule,
@@ -38,13 +38,13 @@ export async function fire(
   const outcome = await launch(runtime, schedule, time, before, isMissed).catch((error: unknown): Outcome => {
     if (!isRefusal(error)) throw error;
     refusal = error;
-    const isInHand = error.exitStatus === "ALREADY_RUNNING" || error.exitStatus === "ALREADY_COMPLETED";
-    const outcome = isInHand ? "skipped" : "refused";
+    const isDuplicate = error.exitStatus === "ALREADY_RUNNING" || error.exitStatus === "ALREADY_COMPLETED";
+    const outcome = isDuplicate ? "skipped" : "refused";
     return { outcome, executionId: error.executionId, reason: error.message };
   });
   const report = { scheduledTime, ...outcome };
 
-  const isNoted = await reviseFirings(runtime, schedule, (firings) => {
+  const isRecorded = await reviseFirings(runtime, schedule, (firings) => {
     if (firings.handled.includes(time)) return undefined;
     const isLatest = firings.handled.every((other) => other < time);
     return {
@@ -55,7 +55,7 @@ export async function fire(
       ...(isLatest && { last: report, mark: { timeId: schedule.timeId, at: time } }),
     };
   });
-  if (!isNoted) return undefined;
+  if (!isRecorded) return undefined;
   if (outcome.reason) {
     const trigger = `schedule ${schedule.name}`;
     const why = refusal ? { error: refusal } : { error: outcome.reason, exitStatus: "MISSED" };
@@ -92,12 +92,12 @@ async function launch(
   const keyAt = (at: number): string => `schedule/${schedule.name}/${at}`;
   const idempotencyKey = keyAt(time);
 
-  const unnoted = pending === undefined ? undefined : await launcher.launchedBy(keyAt(pending));
-  const last = await latestOfInstance(runtime, unnoted?.id ?? executionId);
-  // Looked up after the last run, so that a twin delivery's launch is not taken for one that stands in the way.
-  const twin = await launcher.launchedBy(idempotencyKey);
-  if (twin) return { outcome: twin.attempt > 1 ? "resumed" : "launched", executionId: twin.id };
-  if (unnoted) await reviseFirings(runtime, schedule, (firings) => ({ ...firings, executionId: unnoted.id }));
+  const unrecorded = pending === undefined ? undefined : await launcher.launchedBy(keyAt(pending));
+  const last = await latestOfInstance(runtime, unrecorded?.id ?? executionId);
+  // Looked up after the last run, so that a duplicate delivery's launch is not taken for one that stands in the way.
+  const duplicate = await launcher.launchedBy(idempotencyKey);
+  if (duplicate) return { outcome: duplicate.attempt > 1 ? "resumed" : "launched", executionId: duplicate.id };
+  if (unrecorded) await reviseFirings(runtime, schedule, (firings) => ({ ...firings, executionId: unrecorded.id }));
   if (isMissed) return { outcome: "missed", reason: MISSED };
 
   if (last && isRunning(last.status) && schedule.ifRunning === "skip") {
@@ -160,16 +160,16 @@ export function logFiring(runtime: Runtime, { job, name }: Schedule, report: Fir
 /** Launches the jobs that wait for a deploy or a start, and does not wait for them. Safe to repeat with the same id. */
 export async function fireStartTriggers(runtime: Runtime, startId: string): Promise<void> {
   const scheduledTime = new Date(runtime.clock.now()).toISOString();
-  for (const job of runtime.jobs.values()) await fireFor(runtime, job, startId, scheduledTime);
+  for (const job of runtime.jobs.values()) await fireStartTriggersOf(runtime, job, startId, scheduledTime);
 }
 
-async function fireFor(runtime: Runtime, job: Job, startId: string, scheduledTime: string): Promise<void> {
+async function fireStartTriggersOf(runtime: Runtime, job: Job, startId: string, scheduledTime: string): Promise<void> {
   const triggers = startTriggersOf(job);
   const repository = new Repository(runtime.store);
   const marker = scheduleKeys.firstStart(job.name);
   // The marker outlives a purge, and is set only once all have launched, so a refused one is tried at the next start.
   const isFirst = triggers.some(({ trigger }) => trigger === "firstStart") && !(await repository.get(marker));
-  let isFirstOver = isFirst;
+  let isFirstDone = isFirst;
   for (const [index, each] of triggers.entries()) {
     if (each.trigger === "firstStart" && !isFirst) continue;
     const idempotencyKey = `start/${each.trigger === "firstStart" ? "first" : startId}/${index}`;
@@ -180,9 +180,9 @@ async function fireFor(runtime: Runtime, job: Job, startId: string, scheduledTim
       if (!isRefusal(error)) throw error;
       // Another of its triggers has just launched the same instance.
       if (error.exitStatus === "ALREADY_RUNNING" || error.exitStatus === "ALREADY_COMPLETED") continue;
-      if (each.trigger === "firstStart") isFirstOver = false;
+      if (each.trigger === "firstStart") isFirstDone = false;
       await reportRefusal(runtime, { job: job.name, trigger: "start", what: describeTrigger(each), error });
     }
   }
-  if (isFirstOver) await repository.commit(overwrite(marker, true));
+  if (isFirstDone) await repository.commit(overwrite(marker, true));
 }

@@ -9,7 +9,7 @@ import type { EncodedValues } from "../repository/records.js";
 import type { Repository } from "../repository/repository.js";
 
 /** A time that was set at run time. Each has an id of its own, by which a firing of a replaced one is known. */
-export interface OwnTime {
+export interface TimeOverride {
   readonly id: string;
   readonly when: string;
   readonly timeZone: string;
@@ -20,14 +20,14 @@ export interface OwnTime {
 export interface ChangeRecord extends SchedulePolicies {
   readonly job: string;
   readonly name: string;
-  readonly time?: OwnTime;
+  readonly time?: TimeOverride;
   readonly params?: EncodedValues;
   readonly paused?: boolean;
   readonly resumedAt?: number;
 }
 
 export interface FiringsRecord {
-  /** The latest scheduled times that were dealt with. */
+  /** The latest scheduled times that were handled. */
   readonly handled: readonly number[];
   /** A firing that may have been launched by a process that died before it could say so. */
   readonly pending?: number;

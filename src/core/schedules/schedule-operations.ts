@@ -11,7 +11,7 @@ import type { ScheduleReport } from "../operations/reports.js";
 import { at, type KeyOf } from "../repository/keys.js";
 import { Repository, revise } from "../repository/repository.js";
 import { computedParams, latestOfInstance } from "./fire.js";
-import { scheduleKeys, withSavedDefaults, type ChangeRecord, type OwnTime } from "./records.js";
+import { scheduleKeys, withSavedDefaults, type ChangeRecord, type TimeOverride } from "./records.js";
 import { anchorOf, checkSchedule, listSchedules, scheduleOf, wholeSeconds, type Schedule } from "./schedules.js";
 import { firingsAfter, parseTiming } from "./timing.js";
 
@@ -28,7 +28,7 @@ export function createScheduleOperations(runtime: Runtime, jobNamed: (name: stri
     return new RefusedError("NO_SUCH_SCHEDULE", `job "${job.name}" has no schedule "${name}"; ${hint}`);
   };
 
-  const cancel = async (time: OwnTime | undefined): Promise<void> =>
+  const cancel = async (time: TimeOverride | undefined): Promise<void> =>
     time && runtime.scheduler?.remove(time.id, parseTiming(time.when, time.timeZone));
 
   const setPaused = async (job: Job, name: string, paused: boolean): Promise<ScheduleReport> => {
@@ -147,7 +147,7 @@ async function reportOf(runtime: Runtime, schedule: Schedule): Promise<ScheduleR
     name,
     when,
     timeZone: timing.timeZone,
-    params: typeof params === "function" ? undefined : shown(params),
+    params: typeof params === "function" ? undefined : displayedParams(params),
     ifRunning,
     ifFailed,
     ifMissed,
@@ -164,7 +164,7 @@ function defaultOperations(
 ): Pick<ScheduleOperations, "defaultParams" | "setDefaultParams"> {
   return {
     defaultParams: async (job) =>
-      shown(decodeValue((await repository.get(scheduleKeys.defaults(jobNamed(job).name)))?.value ?? {})),
+      displayedParams(decodeValue((await repository.get(scheduleKeys.defaults(jobNamed(job).name)))?.value ?? {})),
 
     async setDefaultParams(name, params, { unset = [] } = {}) {
       const job = jobNamed(name);
@@ -180,7 +180,7 @@ function defaultOperations(
           }
           delete values[param];
         }
-        if (await repository.commit(revise(key, stored, encodeParams(job, values)))) return shown(values);
+        if (await repository.commit(revise(key, stored, encodeParams(job, values)))) return displayedParams(values);
       }
     },
   };
@@ -197,6 +197,6 @@ function narrowedTo(job: Job, names: readonly string[]): Job {
   return { ...job, params: job.params.clone({ type: "object", shape }) };
 }
 
-function shown(values: unknown): Record<string, Json> {
+function displayedParams(values: unknown): Record<string, Json> {
   return JSON.parse(displayJson(values)) as Record<string, Json>;
 }

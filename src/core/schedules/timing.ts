@@ -128,8 +128,8 @@ function* wallTimes(cron: Cron, from: number, direction: 1 | -1): Generator<numb
 }
 
 function* daysOf(cron: Cron, from: number, direction: 1 | -1): Generator<number, undefined> {
-  const start = Date.UTC(cron.years?.[0] ?? YEAR.least, 0);
-  const end = Date.UTC((cron.years?.at(-1) ?? YEAR.most) + 1, 0) - DAY_MS;
+  const start = Date.UTC(cron.years?.[0] ?? YEAR.min, 0);
+  const end = Date.UTC((cron.years?.at(-1) ?? YEAR.max) + 1, 0) - DAY_MS;
   const today = Math.floor(from / DAY_MS) * DAY_MS;
   let day = direction > 0 ? Math.max(today, start) : Math.min(today, end);
   for (; day >= start && day <= end; day += direction * DAY_MS) if (matchesDay(cron, new Date(day))) yield day;

@@ -24,17 +24,17 @@ const QUIET_MS = 2_000;
 /** A folder of a thousand files must not become a thousand runs at once. */
 const MAX_RUNNING = 4;
 
-interface Sighting {
+interface FileState {
   readonly stamp: string;
   readonly since: number;
-  isDealtWith?: boolean;
+  isHandled?: boolean;
 }
 
 /** Makes each job's drop folders, and starts the job for the files in them. */
 export function watchDropFolders(runtime: Runtime, place: LocalPlace): Stoppable {
   const polls = dropTargets(runtime.jobs).map((target) => {
     const folder = new DropFolder(runtime, place, target);
-    return poll((stopped) => folder.look(stopped));
+    return poll((stopped) => folder.scan(stopped));
   });
   return { stop: async () => void (await Promise.all(polls.map((each) => each.stop()))) };
 }
@@ -42,7 +42,7 @@ export function watchDropFolders(runtime: Runtime, place: LocalPlace): Stoppable
 class DropFolder {
   private readonly repository: Repository;
   private readonly running = new Set<string>();
-  private sightings = new Map<string, Sighting>();
+  private states = new Map<string, FileState>();
   private lastProblem: string | undefined;
 
   constructor(
@@ -53,15 +53,15 @@ class DropFolder {
     this.repository = new Repository(runtime.store);
   }
 
-  async look(stopped: AbortSignal): Promise<void> {
+  async scan(stopped: AbortSignal): Promise<void> {
     try {
       mkdirSync(resolve(this.place.cwd, folderOf(this.target.trigger)), { recursive: true });
       for (const id of this.running) if (!(await this.isStillRunning(id))) this.running.delete(id);
       if (this.running.size >= MAX_RUNNING) return;
-      for (const path of await this.wholeFiles()) {
+      for (const path of await this.completeFiles()) {
         if (stopped.aborted || this.running.size >= MAX_RUNNING) break;
-        const sighting = this.sightings.get(path)!;
-        sighting.isDealtWith = await this.dealWith(path, sighting.stamp);
+        const state = this.states.get(path)!;
+        state.isHandled = await this.handle(path, state.stamp);
       }
       this.lastProblem = undefined;
     } catch (error) {
@@ -71,24 +71,24 @@ class DropFolder {
     }
   }
 
-  private async wholeFiles(): Promise<string[]> {
+  private async completeFiles(): Promise<string[]> {
     const paths = await droppedFiles(this.place, this.target.trigger);
     const now = performance.now();
-    this.sightings = new Map(
+    this.states = new Map(
       paths.map((path) => {
-        const [before, stamp] = [this.sightings.get(path), stampOf(path)];
+        const [before, stamp] = [this.states.get(path), stampOf(path)];
         return [path, before?.stamp === stamp ? before : { stamp, since: now }];
       }),
     );
-    const quiet = [...this.sightings]
-      .filter(([, { since, isDealtWith }]) => !isDealtWith && now - since >= QUIET_MS)
+    const quiet = [...this.states]
+      .filter(([, { since, isHandled }]) => !isHandled && now - since >= QUIET_MS)
       .map(([path]) => path);
     const open = openForWriting(quiet);
     return quiet.filter((path) => !open.has(path));
   }
 
   /** False means that the file must be looked at again. */
-  private async dealWith(location: string, stamp: string): Promise<boolean> {
+  private async handle(location: string, stamp: string): Promise<boolean> {
     const { job, trigger } = this.target;
     const storage = this.runtime.storage(job.name);
     const hasChanged = (): boolean => stampOf(location) !== stamp;
@@ -115,7 +115,7 @@ class DropFolder {
       if (isRefusal(error) && error.executionId && (await this.isStillRunning(error.executionId))) return false;
       if (arrival === seen) return true;
       await reportRefusal(this.runtime, refusedDrop(job, location, error));
-      // A fault of the machine's is not the file's, which is tried again at the next start.
+      // The error is the machine's and not the file's, so the file is tried again at the next start.
       if (!isRefusal(error)) return true;
     }
     await this.repository.commit(overwrite(key, arrival));
@@ -138,7 +138,7 @@ class DropFolder {
 
   private announce(location: string, { outcome, executionId }: DropResult): void {
     const name = relative(this.place.cwd, location);
-    if (outcome === "duplicate") this.log("info", `${name} was passed over: it was run by hand, and has not completed`);
+    if (outcome === "duplicate") this.log("info", `${name} was ignored: it was run by hand, and has not completed`);
     if (outcome !== "launched" || executionId === undefined) return;
     this.running.add(executionId);
     this.log("info", `${name} was dropped, and runs as ${executionId}`, executionId);

@@ -24,15 +24,15 @@ export interface LoadedJobs {
   readonly api: Config["api"];
 }
 
-export type HostOrder =
-  | { readonly order: "load" }
-  | { readonly order: "answer"; readonly request: ControlRequest }
-  | { readonly order: "startTriggers"; readonly isReload: boolean }
-  | { readonly order: "stopTriggers" }
+export type HostCommand =
+  | { readonly command: "load" }
+  | { readonly command: "answer"; readonly request: ControlRequest }
+  | { readonly command: "startTriggers"; readonly isReload: boolean }
+  | { readonly command: "stopTriggers" }
   /** Ends the process once nothing runs in it. */
-  | { readonly order: "retire" }
+  | { readonly command: "retire" }
   /** As `retire`, but stops what runs at its next checkpoint. */
-  | { readonly order: "stop" };
+  | { readonly command: "stop" };
 
 export type HostMessage =
   | { readonly chunkline: "reply"; readonly id: number; readonly reply: ControlReply }

@@ -48,7 +48,7 @@ export class HostedJobs {
     announce({ stamps, search: { config: { jobs: config.jobs }, found } });
 
     const project = await loadProject({ jobs, cwd: place.cwd });
-    const monitor: Monitor = logEndings(log, (id) => client.status(id));
+    const monitor: Monitor = logFinishedExecutions(log, (id) => client.status(id));
     const { runtime, client } = openLocal(project, { ...place, stamps }, log, monitor);
     return new HostedJobs(settings, runtime, client, {
       jobs: [...runtime.jobs.keys()].sort(),
@@ -68,17 +68,17 @@ export class HostedJobs {
 
   startTriggers(isReload: boolean): void {
     const { runtime } = this;
-    const tidy = (): Promise<void> =>
+    const reconcileNow = (): Promise<void> =>
       reconcile(runtime).catch((error: unknown) => {
         runtime.log({
           level: "warn",
-          message: `could not tidy up: ${messageOf(error)}`,
+          message: `could not reconcile executions: ${messageOf(error)}`,
           job: "chunkline",
           executionId: "",
         });
       });
     this.triggers = [
-      poll(tidy, RECONCILE_EVERY_MS),
+      poll(reconcileNow, RECONCILE_EVERY_MS),
       watchDropFolders(runtime, this.settings.place),
       startScheduler(runtime, { isReload }),
     ];
@@ -111,7 +111,7 @@ export class HostedJobs {
 }
 
 /** Logs one line as each execution ends, since no command is waiting to print its summary. */
-function logEndings(log: LogSink, statusOf: Operations["status"]): Monitor {
+function logFinishedExecutions(log: LogSink, statusOf: Operations["status"]): Monitor {
   return {
     count: () => undefined,
     async send({ type, detail }) {

@@ -2,7 +2,7 @@ import { fork, type ChildProcess } from "node:child_process";
 import type { ControlReply } from "../../core/operations/remote.js";
 import { PlatformError } from "../../core/errors.js";
 import type { LogSink } from "../../core/ports/logger.js";
-import type { HostMessage, HostOrder, HostSettings, Sources } from "./host-protocol.js";
+import type { HostMessage, HostCommand, HostSettings, Sources } from "./host-protocol.js";
 import { packageFile } from "../../package-files.js";
 
 /**
@@ -26,7 +26,7 @@ export class JobHost {
     this.child = fork(packageFile("dist/src/local/dev/host-main.js"), [JSON.stringify(settings)], {
       stdio: ["ignore", 2, 2, "ipc"],
     });
-    this.child.on("message", (message: HostMessage | null) => this.hear(message));
+    this.child.on("message", (message: HostMessage | null) => this.receive(message));
     this.ended = new Promise((resolve) => {
       this.child.on("error", (error) => resolve(error.message));
       this.child.on("close", (code, signal) => resolve(this.crash ?? signal ?? `it exited with code ${code}`));
@@ -36,19 +36,19 @@ export class JobHost {
     });
   }
 
-  ask(order: HostOrder): Promise<ControlReply> {
+  ask(command: HostCommand): Promise<ControlReply> {
     const id = this.callCount++;
     return new Promise((resolve, reject) => {
       this.calls.set(id, { resolve, reject });
-      this.child.send({ ...order, id }, (error) => {
+      this.child.send({ ...command, id }, (error) => {
         if (error) void this.ended.then((cause) => this.fail(id, cause));
       });
     });
   }
 
-  /** For an order that is as good as done if the process has ended. */
-  async tell(order: HostOrder): Promise<void> {
-    await this.ask(order).catch(() => undefined);
+  /** For a command that is as good as done if the process has ended. */
+  async tell(command: HostCommand): Promise<void> {
+    await this.ask(command).catch(() => undefined);
   }
 
   kill(): void {
@@ -61,7 +61,7 @@ export class JobHost {
   }
 
   /** Job code can send messages too, which match no case. */
-  private hear(message: HostMessage | null): void {
+  private receive(message: HostMessage | null): void {
     switch (message?.chunkline) {
       case "reply":
         this.calls.get(message.id)?.resolve(message.reply);

@@ -24,7 +24,7 @@ export interface LiveProjectOptions extends HostSettings {
 export class LiveProject {
   readonly operations: Operations = remoteOperations(async (request) => {
     await this.recovery;
-    return this.current!.ask({ order: "answer", request });
+    return this.current!.ask({ command: "answer", request });
   });
 
   private readonly hosts = new Set<JobHost>();
@@ -58,21 +58,21 @@ export class LiveProject {
   async startTriggers(): Promise<void> {
     await this.reloads;
     this.hasTriggers = true;
-    await this.current!.ask({ order: "startTriggers", isReload: false });
+    await this.current!.ask({ command: "startTriggers", isReload: false });
   }
 
   /** Stops running jobs at their next checkpoint, and waits for that. */
   async close(): Promise<void> {
     this.isClosed = true;
     this.loading?.kill();
-    await Promise.all([...this.hosts].map((host) => host.tell({ order: "stop" }).then(() => host.ended)));
+    await Promise.all([...this.hosts].map((host) => host.tell({ command: "stop" }).then(() => host.ended)));
     await this.watcher?.stop();
   }
 
   private isEdited(): boolean {
     const { stamps, search } = this.sources;
     if (haveChanged(stamps)) {
-      // The same complaint about a file that was saved again is news.
+      // The same error about a file that was saved again is reported again.
       this.lastProblem = undefined;
       return true;
     }
@@ -110,7 +110,7 @@ export class LiveProject {
     void host.ended.then((cause) => this.onEnded(host, cause));
     let loaded: LoadedJobs;
     try {
-      loaded = ((await host.ask({ order: "load" })) as { result: LoadedJobs }).result;
+      loaded = ((await host.ask({ command: "load" })) as { result: LoadedJobs }).result;
       this.folders = {};
     } catch (error) {
       host.kill();
@@ -124,14 +124,14 @@ export class LiveProject {
 
     const former = this.current;
     this.current = host;
-    await former?.tell({ order: "stopTriggers" });
+    await former?.tell({ command: "stopTriggers" });
     if (former && this.hosts.has(former)) {
-      former.ask({ order: "retire" }).catch((error: unknown) => {
+      former.ask({ command: "retire" }).catch((error: unknown) => {
         if (this.isClosed) return;
         this.options.onProblem(`${messageOf(error)}\nIt ran the code from before an edit. ${AFTER_A_CRASH}`);
       });
     }
-    if (this.hasTriggers && !this.isClosed) await host.ask({ order: "startTriggers", isReload: true });
+    if (this.hasTriggers && !this.isClosed) await host.ask({ command: "startTriggers", isReload: true });
     return loaded;
   }
 

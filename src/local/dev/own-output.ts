@@ -22,7 +22,7 @@ export function dropPrefixesOf(jobs: Runtime["jobs"], cwd: string): string[] {
 }
 
 /** A job's storage, which notes what it writes where files are dropped. */
-export function notingOutput(storage: Storage, store: Store, job: string, prefixes: readonly string[] = []): Storage {
+export function trackingOutput(storage: Storage, store: Store, job: string, prefixes: readonly string[] = []): Storage {
   const repository = new Repository(store);
 
   async function noted<T>(target: string, write: () => Promise<T>): Promise<T> {

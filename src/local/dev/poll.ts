@@ -1,21 +1,21 @@
 import { setTimeout } from "node:timers/promises";
 
 export interface Stoppable {
-  /** Waits for the work in hand. */
+  /** Waits for the work in progress. */
   stop(): Promise<void>;
 }
 
 /**
- * Calls `look`, which must not throw, again and again. File system events would be quicker, but they are not sent for
+ * Calls `work`, which must not throw, again and again. File system events would be quicker, but they are not sent for
  * network shares or some container mounts, and are lost when a folder is replaced.
  */
-export function poll(look: (stopped: AbortSignal) => Promise<void>, intervalMs = 300): Stoppable {
+export function poll(work: (stopped: AbortSignal) => Promise<void>, intervalMs = 300): Stoppable {
   const controller = new AbortController();
   const { signal } = controller;
   const looping = (async (): Promise<void> => {
     while (!signal.aborted) {
       const startedAt = performance.now();
-      await look(signal);
+      await work(signal);
       // A large folder is looked at less often.
       const pauseMs = Math.max(intervalMs, Math.min(2_000, 3 * (performance.now() - startedAt)));
       await setTimeout(pauseMs, undefined, { signal }).catch(() => undefined);

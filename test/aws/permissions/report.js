@@ -14,7 +14,7 @@ export function reportOn(recording) {
   );
   if (problems.length === 0) return;
   for (const problem of problems) console.log(`  ${problem}`);
-  console.log("Mend the grant in cdk/, or give its reason in test/aws/permissions/exceptions.js");
+  console.log("Fix the grant in cdk/, or give its reason in test/aws/permissions/exceptions.js");
   process.exitCode = 1;
 }
 

@@ -6,7 +6,7 @@ import { perform } from "../../../src/core/engine/engine.js";
 import { catalogOf, jobsIn } from "../../../src/core/model/catalog.js";
 import { createOperations } from "../../../src/core/operations/create-operations.js";
 import { localServices } from "../../../src/local/local-services.js";
-import { walk } from "../../../src/local/run-flow.js";
+import { runFlow } from "../../../src/local/run-flow.js";
 import definition from "./load.job.js";
 
 const [job] = jobsIn({ definition });
@@ -25,7 +25,7 @@ if (process.env.WORKER === "1") {
   await call({ op: "begin" });
   await call({ op: "step", step: "load" });
 } else {
-  await walk(job, { perform: call, pause: setTimeout });
+  await runFlow(job, { perform: call, pause: setTimeout });
 }
 console.log(JSON.stringify(await operations.status("load")));
 await runtime.store.close();

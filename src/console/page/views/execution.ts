@@ -83,7 +83,7 @@ export async function executionView(target: string, signal: AbortSignal): Promis
     const [nodes, later] = await Promise.all([flow && getAll<NodeReport>(`${path}/nodes`), laterAttempt(report)]);
     patch(status, statusBadge(report.status));
     controls.update(report, !later);
-    patch(notices, ending(report, !later), later && supersededBy(later));
+    patch(notices, outcomeNotice(report, !later), later && supersededBy(later));
     const steps = card("Steps", stepsTable(report.steps));
     patch(overview, summaryCard(report), flow && card("Flow", flowDrawing(flow, nodes)), steps, throughput);
     await refreshDetails(report);
@@ -101,7 +101,7 @@ export async function executionView(target: string, signal: AbortSignal): Promis
     "div",
     { class: "stack" },
     h("div", { class: "heading" }, title, controls.element),
-    updates.trouble,
+    updates.errorSlot,
     controls.outcome,
     notices,
     overview,
@@ -119,13 +119,13 @@ const ADVICE: Readonly<Record<string, string>> = {
 };
 
 /** Why an execution did not complete, and what to do next. */
-function ending({ status, failure, exitStatus }: ExecutionReport, isLatestAttempt: boolean): Child {
+function outcomeNotice({ status, failure, exitStatus }: ExecutionReport, isLatestAttempt: boolean): Child {
   if (status === "STOPPING") return notice("stopped", "Asked to stop", "It will stop at the next checkpoint.");
   if (status === "STOPPED") return isLatestAttempt && notice("stopped", "It stopped before the end", RESTART);
   if (status === "ABANDONED" && !failure) return notice("idle", "It was given up", "It cannot be restarted.");
   if (!failure)
     return status === "FAILED" && notice("failed", "The job failed", `It ended with exit status ${exitStatus}.`);
-  const advice = ADVICE[failure.name] ?? `Mend the cause first. ${RESTART}`;
+  const advice = ADVICE[failure.name] ?? `Fix the cause first. ${RESTART}`;
   return notice(
     "failed",
     failure.step ? `Step ${failure.step} failed` : "The job failed",

@@ -8,9 +8,9 @@ import { result } from "../widgets/status.js";
 
 export async function historyView(signal: AbortSignal): Promise<HTMLElement> {
   const list = paged<ExecutionSummary>("/executions", 25, (rows) => executionsTable(rows, { withJob: true }));
-  const { trouble } = await live(signal, async () => void (await list.refresh()));
+  const { errorSlot } = await live(signal, async () => void (await list.refresh()));
   const heading = h("h1", { tabindex: -1 }, "Executions");
-  return h("div", { class: "stack" }, heading, trouble, h("section", { class: "card" }, list.element));
+  return h("div", { class: "stack" }, heading, errorSlot, h("section", { class: "card" }, list.element));
 }
 
 export function executionsTable(rows: readonly ExecutionSummary[], { withJob = false } = {}): HTMLElement {

@@ -20,7 +20,7 @@ export async function jobView(name: string, signal: AbortSignal): Promise<HTMLEl
   const history = paged<ExecutionSummary>(url`/executions?job=${name}`, 10, executionsTable);
   const schedules = schedulesCard(name);
   const refusals = h("div", { class: "slot" });
-  const { trouble } = await live(signal, async () => {
+  const { errorSlot } = await live(signal, async () => {
     const [refused] = await Promise.all([refusalsCard(name), history.refresh(), schedules.refresh()]);
     patch(refusals, refused);
   });
@@ -34,7 +34,7 @@ export async function jobView(name: string, signal: AbortSignal): Promise<HTMLEl
       job.description && h("p", { class: "muted" }, ...prose(job.description)),
       job.triggers.length > 0 && note(`Started by ${job.triggers.join("; ")}`),
     ),
-    trouble,
+    errorSlot,
     card("Flow", flowDrawing(flow)),
     h(
       "div",

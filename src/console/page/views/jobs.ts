@@ -54,9 +54,9 @@ function jobsTable(rows: readonly Row[]): HTMLElement {
 
 export async function jobsView(signal: AbortSignal): Promise<HTMLElement> {
   const body = h("div", { class: "slot" });
-  const { trouble } = await live(signal, async () => {
+  const { errorSlot } = await live(signal, async () => {
     const [rows, refusals] = await Promise.all([loadRows(), refusalsCard()]);
     patch(body, h("section", { class: "card" }, jobsTable(rows)), refusals);
   });
-  return h("div", { class: "stack" }, h("h1", { tabindex: -1 }, "Jobs"), trouble, body);
+  return h("div", { class: "stack" }, h("h1", { tabindex: -1 }, "Jobs"), errorSlot, body);
 }

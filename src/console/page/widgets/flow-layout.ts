@@ -53,8 +53,8 @@ function mergeParallel(edges: readonly FlowEdge[]): FlowEdge[] {
   const merged = new Map<string, FlowEdge>();
   for (const edge of edges) {
     const key = JSON.stringify([edge.from, edge.to]);
-    const twin = merged.get(key);
-    merged.set(key, twin ? { ...edge, on: `${twin.on ?? "next"}, ${edge.on ?? "next"}` } : edge);
+    const duplicate = merged.get(key);
+    merged.set(key, duplicate ? { ...edge, on: `${duplicate.on ?? "next"}, ${edge.on ?? "next"}` } : edge);
   }
   return [...merged.values()];
 }

@@ -13,7 +13,7 @@ export interface Paged {
 
 /** A list of any length, a page at a time. */
 export function paged<Item>(path: string, size: number, render: (items: readonly Item[]) => Child): Paged {
-  const [body, trouble, position] = [h("div"), h("div"), muted()];
+  const [body, errorSlot, position] = [h("div"), h("div"), muted()];
   let cursors: readonly string[] = [];
   let page: Page<Item> = { items: [] };
   let latestRequest = 0;
@@ -34,11 +34,11 @@ export function paged<Item>(path: string, size: number, render: (items: readonly
   }
 
   const turn = (wanted: readonly string[]): Promise<void> =>
-    attempt(trouble, "Could not turn the page", () => show(wanted));
+    attempt(errorSlot, "Could not turn the page", () => show(wanted));
   const previous = button("Previous", () => turn(cursors.slice(0, -1)));
   const next = button("Next", () =>
     page.next && page.next !== cursors.at(-1) ? turn([...cursors, page.next]) : undefined,
   );
   const pager = h("div", { class: "pager", hidden: true }, position, previous, next);
-  return { element: h("div", {}, body, trouble, pager), refresh: () => show(cursors) };
+  return { element: h("div", {}, body, errorSlot, pager), refresh: () => show(cursors) };
 }
