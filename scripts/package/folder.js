@@ -23,13 +23,13 @@ export const environment = {
   npm_config_yes: "false",
 };
 
-export function folderAt(root) {
+export function folderAt(root, env = environment) {
   mkdirSync(root, { recursive: true });
   const path = (...names) => join(root, ...names);
   const read = (name) => readFileSync(path(name), "utf8");
 
   function attempt(program, ...args) {
-    const options = { cwd: root, env: environment, encoding: "utf8", timeout: PATIENCE_MS, maxBuffer: Infinity };
+    const options = { cwd: root, env, encoding: "utf8", timeout: PATIENCE_MS, maxBuffer: Infinity };
     const outcome = spawnSync(program, args, options);
     if (outcome.error) throw outcome.error;
     return outcome;
