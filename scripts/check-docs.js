@@ -7,7 +7,13 @@ import { brokenLinks } from "./doc-links.js";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const manual = readdirSync(join(root, "docs")).filter((name) => name.endsWith(".md"));
-const pages = ["README.md", "examples/README.md", ...manual.map((name) => `docs/${name}`)];
+const pages = [
+  "README.md",
+  "CONTRIBUTING.md",
+  "CHANGELOG.md",
+  "examples/README.md",
+  ...manual.map((name) => `docs/${name}`),
+];
 
 const broken = pages.flatMap((page) => brokenLinks(root, page));
 console.log(broken.length > 0 ? broken.join("\n") : `the links of ${pages.length} pages hold`);
