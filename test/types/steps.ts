@@ -58,8 +58,12 @@ job.chunk("routed", {
 job.chunk("exact-with-a-context", {
   reader,
   process: (user) => user,
-  writer: async (_context) => [
-    sqlWriter({ ...table, columns: { id: "id", name: (user) => expectTypeOf(user).toEqualTypeOf<User>() } }),
+  writer: async ({ step }) => [
+    sqlWriter({
+      ...table,
+      table: step,
+      columns: { id: "id", name: (user) => expectTypeOf(user).toEqualTypeOf<User>() },
+    }),
     sqlWriter({ ...statement, values: (user) => [expectTypeOf(user).toEqualTypeOf<User>()] }),
   ],
 });
@@ -72,34 +76,34 @@ job.chunk("other", { reader, writer: () => sqlWriter({ ...statement, values: (ro
 
 // A `process` must return something.
 const writer = () => jsonlWriter("out.jsonl");
-// @ts-expect-error No return.
 job.chunk("void", {
   reader,
   writer,
+  // @ts-expect-error No return.
   process: (user) => {
     user.name = "";
   },
 });
-// @ts-expect-error No return.
 job.chunk("async-void", {
   reader,
   writer,
+  // @ts-expect-error No return.
   process: async (user) => {
     user.name = "";
   },
 });
-// @ts-expect-error Only the filter returns.
 job.chunk("null-or-void", {
   reader,
   writer,
+  // @ts-expect-error Only the filter returns.
   process: (user) => {
     if (user.id < 0) return null;
   },
 });
-// @ts-expect-error No return from the last of a chain.
 job.chunk("chain", {
   reader,
   writer,
+  // @ts-expect-error No return from the last of a chain.
   process: chain(
     (user: User) => user,
     () => {},

@@ -1,0 +1,16 @@
+import { contextTypes, defineJob } from "chunkline";
+import { testJob } from "chunkline/testing";
+import { expect, test } from "vitest";
+
+test("a job that declares its contexts' types runs, and its contexts start empty", async () => {
+  const seen = [];
+  const job = defineJob("typed", { contexts: contextTypes<{ total: number }>() })
+    .task("set", ({ jobContext, stepContext }) => {
+      seen.push({ ...jobContext, ...stepContext });
+      jobContext.total = 3;
+    })
+    .task("get", ({ jobContext }) => void seen.push({ ...jobContext }));
+
+  expect(await testJob(job).run()).toMatchObject({ status: "COMPLETED" });
+  expect(seen).toEqual([{}, { total: 3 }]);
+});
