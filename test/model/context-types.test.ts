@@ -1,6 +1,6 @@
 import { contextTypes, defineJob } from "chunkline";
 import { testJob } from "chunkline/testing";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 
 test("a job that declares its contexts' types runs, and its contexts start empty", async () => {
   const seen = [];
@@ -11,6 +11,9 @@ test("a job that declares its contexts' types runs, and its contexts start empty
     })
     .task("get", ({ jobContext }) => void seen.push({ ...jobContext }));
 
-  expect(await testJob(job).run()).toMatchObject({ status: "COMPLETED" });
+  const kit = testJob(job);
+  onTestFinished(() => kit.close());
+
+  expect(await kit.run()).toMatchObject({ status: "COMPLETED" });
   expect(seen).toEqual([{}, { total: 3 }]);
 });
