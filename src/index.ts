@@ -53,6 +53,8 @@ export {
 } from "./core/model/triggers.js";
 export type {
   CompleteContext,
+  Identity,
+  StagedContext,
   Ledger,
   LedgerEntry,
   StagedPartition,
@@ -61,7 +63,14 @@ export type {
   WriteResult,
 } from "./core/model/writer.js";
 export type { Chunkline } from "./core/operations/client.js";
-export type { Counts, ExecutionReport, Failure, Reject, ScheduleReport, StepReport } from "./core/operations/reports.js";
+export type {
+  Counts,
+  ExecutionReport,
+  Failure,
+  Reject,
+  ScheduleReport,
+  StepReport,
+} from "./core/operations/reports.js";
 export type { Logger } from "./core/ports/logger.js";
 export type { FileInfo, JoinPiece, ListedFile, Resumption, Storage } from "./core/ports/storage.js";
 export { fileReader, type FileReaderOptions } from "./io/file-reader.js";
@@ -70,9 +79,8 @@ export { csvReader } from "./io/formats/csv/csv-reader.js";
 export { csvWriter, type CsvWriterOptions } from "./io/formats/csv/csv-writer.js";
 export { fixedWidthReader, type FixedWidthReaderOptions } from "./io/formats/fixed-width/fixed-width-reader.js";
 export { jsonReader, type JsonReaderOptions } from "./io/formats/json/json-reader.js";
-export { jsonWriter } from "./io/formats/json/json-writer.js";
+export { jsonlWriter, jsonWriter } from "./io/formats/json/json-writer.js";
 export { jsonlReader, type JsonlReaderOptions } from "./io/formats/json/jsonl-reader.js";
-export { jsonlWriter } from "./io/formats/json/jsonl-writer.js";
 export { xlsxReader, type XlsxReaderOptions } from "./io/formats/xlsx/xlsx-reader.js";
 export { xmlReader, type XmlReaderOptions } from "./io/formats/xml/xml-reader.js";
 export type { ItemSource } from "./io/items/item-source.js";

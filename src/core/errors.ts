@@ -44,13 +44,13 @@ export class BadRecordError extends KindedError {
   }
 }
 
-/** A fault that passes, such as a lost connection or a deadlock. It is retried, and never skipped. */
+/** An error that a retry may fix, such as a lost connection or a deadlock. It is retried, and never skipped. */
 export class TransientError extends KindedError {
   readonly [KIND] = "transient";
   override readonly name = "TransientError";
 }
 
-/** A fault that no record is to blame for and no retry mends, such as a missing table. It always fails the step. */
+/** An error that no record is to blame for and no retry fixes, such as a missing table. It always fails the step. */
 export class FatalError extends KindedError {
   readonly [KIND] = "fatal";
   override readonly name: string = "FatalError";
@@ -62,6 +62,17 @@ export class InputChangedError extends FatalError {
     super(
       `${location} changed while the job was reading it; ` +
         "put the original back and run again, or run with --start-over to read the new content from its start",
+    );
+  }
+}
+
+/** The job was edited, and the records that are written do not fit it any more. */
+export class StepChangedError extends FatalError {
+  override readonly name = "StepChangedError";
+  constructor(change: string) {
+    super(
+      `${change}, and part of the step is done. Put that back and run again to finish, or run with --start-over; ` +
+        "what is already in a table stays, so remove it first if it would be doubled",
     );
   }
 }
@@ -87,7 +98,7 @@ export interface RefusalOptions extends ErrorOptions {
   readonly executionId?: string;
 }
 
-/** A request was turned down, and nothing was stored. */
+/** A request was refused, and nothing was stored. */
 export class RefusedError extends KindedError {
   readonly [KIND] = "refusal";
   override readonly name = "RefusedError";
@@ -110,7 +121,7 @@ export class PlatformError extends KindedError {
   override readonly name = "PlatformError";
 }
 
-/** Another worker holds this work now, so this one must leave it alone. */
+/** Another worker has claimed this work now, so this one must leave it alone. */
 export class FencedError extends KindedError {
   readonly [KIND] = "fenced";
   override readonly name = "FencedError";

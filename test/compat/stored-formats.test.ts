@@ -1,9 +1,10 @@
 // What a release stored opens whole in every later one. Each format-N folder is a run that was killed half way.
-import { connect } from "chunkline";
+import { connect, csvWriter } from "chunkline";
 import Database from "libsql";
 import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { z } from "zod";
 import { FORMAT_VERSION } from "../../src/core/repository/records.js";
 import { range } from "../engine/harness.js";
 import { finishedJob, IDS, PARAMS, READERS, storedJob } from "./stored-jobs.js";
@@ -13,10 +14,10 @@ const SOURCES = Object.keys(READERS);
 const WITHOUT_BAD_RECORDS = ["sql", "items", "snapshot"];
 const KEPT = IDS.filter((id) => id % 5 !== 0);
 
-async function open(format) {
+async function open(format, job = storedJob()) {
   const stored = join(import.meta.dirname, `format-${format}`);
   const cwd = occupy(format, onTestFinished, (folder) => cpSync(stored, folder, { recursive: true }));
-  const client = await connect({ jobs: [storedJob(), finishedJob], cwd, home: "home", log: () => {} });
+  const client = await connect({ jobs: [job, finishedJob], cwd, home: "home", log: () => {} });
   const shop = new Database(join(cwd, "home", "shop.db"));
   onTestFinished(() => (shop.close(), client.close()));
   const column = (sql, ...values) => shop.prepare(sql).raw().all(values).flat();
@@ -49,6 +50,25 @@ describe.each(range(FORMAT_VERSION))("format %i", (format) => {
     const parts = [0, 100, 200].flatMap((first) => IDS.map((id) => first + id));
     expect(read("out/parts.csv")).toBe(`id\n${parts.join("\n")}\n`);
     expect(read("out/kept.txt")).toBe("2026-03-01T00:00:00.000Z 18446744073709551617");
+  });
+
+  test("a half-finished job is still resumed after it gains a default, and a moved CSV file keeps its columns", async () => {
+    const job = storedJob();
+    job.options.params = job.options.params.extend({ region: z.string().default("eu") });
+    const child = job.steps[2].branches.child[0].child;
+    child.steps[0].writer = () => csvWriter("out/moved.csv");
+    const { client, column, read } = await open(format, job);
+    expect(await client.run("stored", PARAMS)).toMatchObject({ status: "COMPLETED", attempt: 2 });
+    expect(column("SELECT id FROM loaded WHERE source = 'csv' ORDER BY id")).toEqual(KEPT);
+    expect(read("out/moved.csv").split("\n")).toHaveLength(62);
+    expect(read("out/moved.csv")).toMatch(/^id\n1\n2\n/);
+  });
+
+  test("a half-written file cannot change its format", async () => {
+    const job = storedJob();
+    job.steps[2].branches.child[0].child.steps[0].writer = () => csvWriter("out/parts.csv.gz");
+    const { client } = await open(format, job);
+    expect((await client.run("stored", PARAMS)).failure.message).toMatch(/parts\.csv\) became a gzipped CSV file/);
   });
 
   test("finished instances, request keys, saved defaults and schedules are still known", async () => {

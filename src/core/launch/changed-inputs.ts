@@ -5,7 +5,7 @@ import type { Job } from "../model/job.js";
 import { keys } from "../repository/keys.js";
 import type { ExecutionRecord, PinnedInput } from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
-import { stepsOf } from "../repository/step-reports.js";
+import { instanceHasWritten, isFinished } from "./unfinished.js";
 import { pinInput } from "./identity.js";
 import { abandonInstance, findInstance } from "./instances.js";
 import type { StartOptions } from "../operations/operations.js";
@@ -22,12 +22,13 @@ export async function checkChangedInputs(
   const mayStartOver = options.startOver || job.onChangedInput === "startOver";
   for (const { file, checksum } of inputs) {
     for (const use of await repository.all(keys.inputUses(job.name, file.location))) {
-      const rival = use.checksum === checksum ? undefined : await findInstance(runtime, job.name, use.instanceKey);
-      const execution = rival?.latest.value;
-      if (!execution || execution.status === "COMPLETED" || execution.status === "ABANDONED") continue;
+      const other = use.checksum === checksum ? undefined : await findInstance(runtime, job.name, use.instanceKey);
+      const execution = other?.latest.value;
+      if (!execution || isFinished(execution)) continue;
       if (isRunning(execution.status)) throw stillReading(execution, file.location);
-      if (!mayStartOver && (await hasWritten(repository, execution))) throw changedInput(execution, file.location);
-      if (mayStartOver && !(await abandonInstance(runtime, rival)))
+      if (!mayStartOver && (await instanceHasWritten(repository, execution)))
+        throw changedInput(execution, file.location);
+      if (mayStartOver && !(await abandonInstance(runtime, other)))
         return checkChangedInputs(runtime, job, inputs, options);
     }
   }
@@ -38,17 +39,6 @@ export async function pinAgain(runtime: Runtime, last: ExecutionRecord, input: P
   const now = await pinInput(runtime.storage(last.job), input.file.location);
   if (now && now.checksum !== input.checksum) throw changedInput(last, input.file.location);
   return now ?? input;
-}
-
-/** Whether a target holds, or may hold, records that this instance wrote. */
-async function hasWritten(repository: Repository, { instanceId }: ExecutionRecord): Promise<boolean> {
-  for (const step of await stepsOf(repository, instanceId)) {
-    if (step.children?.latest.length) return true;
-    for await (const { value } of repository.scan(keys.partitions(step.run))) {
-      if (value.checkpoint.counts.written > 0 || value.behindLedger) return true;
-    }
-  }
-  return false;
 }
 
 function changedInput({ id }: ExecutionRecord, location: string): RefusedError {

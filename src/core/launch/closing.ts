@@ -6,6 +6,7 @@ import { at, keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { patch, type Change, type Draft, type Stored } from "../repository/repository.js";
 import type { StepReport } from "../operations/reports.js";
+import { unlistAsUnfinished } from "./unfinished.js";
 
 /** The changes that end a running execution. The first is its own record. Call `announceEnd` once they hold. */
 export function closingChanges(
@@ -29,13 +30,8 @@ export function closingChanges(
     ended,
     ...endNoticeChanges(runtime, ended.value),
     { remove: at(keys.running(), id) },
-    ...(status === "COMPLETED" ? releaseInputs(stored.value) : []),
+    ...(status === "COMPLETED" ? unlistAsUnfinished(stored.value) : []),
   ];
-}
-
-/** Lets other content be read from the instance's input locations. */
-export function releaseInputs({ job, inputs, instanceKey }: ExecutionRecord): Change[] {
-  return inputs.map(({ file }) => ({ remove: at(keys.inputUses(job, file.location), instanceKey) }));
 }
 
 /** A step that is still running when its execution ends has failed with it. */

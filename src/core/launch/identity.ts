@@ -1,26 +1,24 @@
 // What makes two launches the same instance.
 import { isTransient, messageOf } from "../errors.js";
 import { digest } from "../ids.js";
-import { canonicalJson, encodeValue } from "../json.js";
+import { canonicalJson, decodeValue, encodeValue } from "../json.js";
 import type { Job } from "../model/job.js";
 import { fieldsOf, isIdentifying, isInputFile } from "../model/params.js";
 import { invalidParameters } from "../model/parse-params.js";
 import type { Storage } from "../ports/storage.js";
 import { keys } from "../repository/keys.js";
-import type { EncodedValues, PinnedInput } from "../repository/records.js";
+import type { EncodedValues, ExecutionRecord, PinnedInput } from "../repository/records.js";
 import type { Repository } from "../repository/repository.js";
 
 /** Each takes an item in the launch's transaction. */
 const MAX_INPUT_FILES = 80;
 const PARAMS_LIMIT_BYTES = 65_536;
 
-export interface Identity {
-  readonly instanceKey: string;
-  /** With input files at their absolute locations. */
-  readonly params: EncodedValues;
-  readonly inputs: readonly PinnedInput[];
-  readonly scheduledTime?: string;
-}
+/** Its `params` have input files at their absolute locations. */
+export type InstanceIdentity = Pick<
+  ExecutionRecord,
+  "instanceKey" | "params" | "defaulted" | "inputs" | "scheduledTime"
+>;
 
 export async function identify(
   repository: Repository,
@@ -28,9 +26,8 @@ export async function identify(
   job: Job,
   parsed: Record<string, unknown>,
   scheduledTime?: string,
-): Promise<Identity> {
+): Promise<InstanceIdentity> {
   const params = { ...parsed };
-  const identifying: Record<string, unknown> = {};
   const inputs = new Map<string, PinnedInput>();
   const moved: { problem: string; instanceKeys: string[] }[] = [];
 
@@ -49,15 +46,13 @@ export async function identify(
   };
 
   for (const [name, schema] of fieldsOf(job.params)) {
-    let value = parsed[name];
+    const value = parsed[name];
     if (isInputFile(schema) && value !== undefined && value !== null) {
       const pinned: PinnedInput[] = [];
       for (const location of [value as string | string[]].flat()) pinned.push(await pin(name, location));
       for (const input of pinned) inputs.set(input.file.location, input);
       params[name] = Array.isArray(value) ? pinned.map(({ file }) => file.location) : pinned[0]!.file.location;
-      value = pinned.map(({ file, checksum }) => [file.location, checksum]);
     }
-    if (isIdentifying(schema)) identifying[name] = value;
   }
   if (inputs.size > MAX_INPUT_FILES) {
     throw invalidParameters(
@@ -66,11 +61,31 @@ export async function identify(
     );
   }
 
-  const encoded = encodeParams(job, params);
-  const instanceKey = digest(canonicalJson(encodeParams(job, identifying)) + (scheduledTime ?? ""));
-  const missing = moved.find(({ instanceKeys }) => !instanceKeys.includes(instanceKey));
+  const pinned = { params: encodeParams(job, params), inputs: [...inputs.values()], scheduledTime };
+  const instanceKey = instanceKeyOf(job, pinned);
+  const alias = moved.length > 0 ? await repository.get(keys.alias(job.name, instanceKey)) : undefined;
+  const missing = moved.find(({ instanceKeys }) => !instanceKeys.includes(alias?.value ?? instanceKey));
   if (missing) throw invalidParameters(job, missing.problem);
-  return { instanceKey, params: encoded, inputs: [...inputs.values()], scheduledTime };
+  return { instanceKey, ...pinned };
+}
+
+/** A hash of the identifying parameters, with each input file's content. */
+export function instanceKeyOf(
+  job: Job,
+  { params, inputs, scheduledTime }: Omit<InstanceIdentity, "instanceKey">,
+): string {
+  const values = decodeValue(params) as Record<string, unknown>;
+  const withChecksum = (location: unknown): unknown[] => [
+    location,
+    inputs.find(({ file }) => file.location === location)?.checksum,
+  ];
+  const identifying: Record<string, unknown> = {};
+  for (const [name, schema] of fieldsOf(job.params)) {
+    const value = Object.hasOwn(values, name) ? values[name] : undefined;
+    const isFile = isInputFile(schema) && value !== undefined && value !== null;
+    if (isIdentifying(schema)) identifying[name] = isFile ? [value].flat().map(withChecksum) : value;
+  }
+  return digest(canonicalJson(encodeParams(job, identifying)) + (scheduledTime ?? ""));
 }
 
 export async function pinInput(storage: Storage, location: string): Promise<PinnedInput | undefined> {

@@ -5,7 +5,7 @@ import type { ExecutionRecord, InstanceRecord } from "../repository/records.js";
 import { patch, Repository, type Stored } from "../repository/repository.js";
 import { RunFolders } from "../repository/staged-files.js";
 import { stepsOf } from "../repository/step-reports.js";
-import { releaseInputs } from "./closing.js";
+import { unlistAsUnfinished } from "./unfinished.js";
 import { currentExecution } from "./recovery.js";
 import { isRunning } from "../operations/reports.js";
 
@@ -61,7 +61,7 @@ export async function abandonInstance(
   const repository = new Repository(runtime.store);
   const draft = patch(latest, { status: "ABANDONED" });
   // The instance's record is rewritten too, so that this and a restart cannot both win.
-  if (!(await repository.commit(draft, patch(stored, {}), ...releaseInputs(execution)))) return undefined;
+  if (!(await repository.commit(draft, patch(stored, {}), ...unlistAsUnfinished(execution)))) return undefined;
   for (const step of await stepsOf(repository, execution.instanceId)) {
     await runtime.storage(execution.job).deleteFolder(new RunFolders(runtime.workFolder, step.run).staging);
   }

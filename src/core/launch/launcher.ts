@@ -9,7 +9,8 @@ import type { ExecutionRecord } from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
 import { withSavedDefaults } from "../schedules/records.js";
 import { checkChangedInputs, pinAgain } from "./changed-inputs.js";
-import { identify, type Identity } from "./identity.js";
+import { findUnderFormerKey, withGainedDefaults } from "./changed-params.js";
+import { identify, type InstanceIdentity } from "./identity.js";
 import {
   abandonInstance,
   alreadyCompleted,
@@ -22,6 +23,7 @@ import { startExecution, storeNoop, type Launch } from "./new-execution.js";
 import type { RestartOptions, StartOptions } from "../operations/operations.js";
 import { currentExecution } from "./recovery.js";
 import { isRunning } from "../operations/reports.js";
+import { listRelease1Instances } from "./unfinished.js";
 
 interface LaunchOptions extends StartOptions {
   /** Of the firing that launches the job, or launched its parent. It is part of the instance's identity. */
@@ -50,6 +52,7 @@ export class Launcher {
   restart(execution: ExecutionRecord, options: RestartOptions): Promise<ExecutionRecord> {
     return this.withOwnCodes(async () => {
       checkSkipLimit(options);
+      await listRelease1Instances(this.repository, this.job.name);
       for (;;) {
         const instance = await instanceOf(this.runtime, execution);
         const twin = await this.launchedBy(options.idempotencyKey);
@@ -57,7 +60,8 @@ export class Launcher {
         const last = instance.latest.value;
         this.checkResumable(last);
         const inputs = await Promise.all(last.inputs.map((input) => pinAgain(this.runtime, last, input)));
-        const started = await startExecution(this.launchOf({ ...last, inputs }, options), instance, last);
+        const identity = { ...(await withGainedDefaults(this.job, last)), inputs };
+        const started = await startExecution(this.launchOf(identity, options), instance, last);
         if (started) return started;
       }
     });
@@ -77,12 +81,20 @@ export class Launcher {
 
   private async launch(given: Readonly<Record<string, unknown>>, options: LaunchOptions): Promise<ExecutionRecord> {
     const { runtime, job } = this;
-    const params = await parseParams(job, await withSavedDefaults(this.repository, job, given));
+    const chosen = await withSavedDefaults(this.repository, job, given);
+    const params = await parseParams(job, chosen);
     checkSkipLimit(options);
-    const identity = await identify(this.repository, runtime.storage(job.name), job, params, options.scheduledTime);
+    const identity = {
+      ...(await identify(this.repository, runtime.storage(job.name), job, params, options.scheduledTime)),
+      defaulted: Object.keys(params).filter((name) => chosen[name] === undefined && params[name] !== undefined),
+    };
+    await listRelease1Instances(this.repository, job.name);
     const isWanted = await this.passesFilter(identity);
     for (;;) {
-      const instance = isWanted ? await findInstance(runtime, job.name, identity.instanceKey) : undefined;
+      const instance = isWanted
+        ? ((await findInstance(runtime, job.name, identity.instanceKey)) ??
+          (await findUnderFormerKey(runtime, job, identity, options)))
+        : undefined;
       // Looked up after the instance, so that a twin request that has just won is found here and not refused below.
       const twin = await this.launchedBy(options.idempotencyKey);
       if (twin) return twin;
@@ -95,7 +107,7 @@ export class Launcher {
 
   /** Undefined means that the instance has changed, and must be looked at again. */
   private async tryLaunch(
-    identity: Identity,
+    identity: InstanceIdentity,
     instance: Instance | undefined,
     options: StartOptions,
   ): Promise<ExecutionRecord | undefined> {
@@ -110,7 +122,8 @@ export class Launcher {
     const resumed = isReplaced ? undefined : last;
     if (resumed) this.checkResumable(resumed);
     await checkChangedInputs(this.runtime, this.job, identity.inputs, options);
-    return startExecution(this.launchOf(identity, options), instance, resumed);
+    const instanceKey = last?.instanceKey ?? identity.instanceKey;
+    return startExecution(this.launchOf({ ...identity, instanceKey }, options), instance, resumed);
   }
 
   private checkResumable(last: ExecutionRecord): void {
@@ -122,7 +135,7 @@ export class Launcher {
     throw new RefusedError("RESTART_REFUSED", message, { executionId: last.id });
   }
 
-  private async passesFilter({ params }: Identity): Promise<boolean> {
+  private async passesFilter({ params }: InstanceIdentity): Promise<boolean> {
     try {
       return (
         (await this.job.launchIf?.(launchContextOf(this.runtime, this.job.name, "", decodeValue(params)))) ??
@@ -135,7 +148,7 @@ export class Launcher {
     }
   }
 
-  private launchOf(identity: Identity, options: StartOptions): Launch {
+  private launchOf(identity: InstanceIdentity, options: StartOptions): Launch {
     return { runtime: this.runtime, job: this.job, parent: this.parent, identity, options };
   }
 

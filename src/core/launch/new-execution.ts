@@ -10,7 +10,8 @@ import type { ExecutionRecord } from "../repository/records.js";
 import { overwrite, Repository, revise, type Change } from "../repository/repository.js";
 import { launchChange } from "../retention/instance-history.js";
 import { checkStartedSteps } from "./changed-job.js";
-import type { Identity } from "./identity.js";
+import { instanceKeyOf, type InstanceIdentity } from "./identity.js";
+import { listAsUnfinished } from "./unfinished.js";
 import type { Instance } from "./instances.js";
 import type { StartOptions } from "../operations/operations.js";
 import { callDriver } from "./recovery.js";
@@ -20,7 +21,7 @@ export interface Launch {
   readonly job: Job;
   /** The instance whose job step launches it. */
   readonly parent: string | undefined;
-  readonly identity: Identity;
+  readonly identity: InstanceIdentity;
   readonly options: StartOptions;
 }
 
@@ -42,9 +43,8 @@ export async function startExecution(
       ...listed(launch, execution),
       revise(keys.instance(job, instanceKey), instance?.stored, { executionId: id }),
       overwrite(at(keys.running(), id), { executionId: id, job }),
-      ...execution.inputs.map((input) =>
-        overwrite(at(keys.inputUses(job, input.file.location), instanceKey), { ...input, instanceKey }),
-      ),
+      ...listAsUnfinished(execution),
+      ...(execution.aliases ?? []).slice(-1).map((alias) => overwrite(keys.alias(job, alias), instanceKey)),
     );
   } finally {
     if (!isStored) await driver.release(id);
@@ -54,7 +54,7 @@ export async function startExecution(
   return execution;
 }
 
-/** For a launch that `launchIf` turned down. Undefined means that a request with the same key came first. */
+/** For a launch that `launchIf` filtered out. Undefined means that a request with the same key came first. */
 export async function storeNoop(launch: Launch): Promise<ExecutionRecord | undefined> {
   const { runtime, job } = launch;
   const draft = newExecution(launch, undefined);
@@ -76,7 +76,9 @@ function newExecution(
   { runtime, job, identity, options }: Launch,
   resumed: ExecutionRecord | undefined,
 ): ExecutionRecord {
-  const { instanceKey, params, inputs, scheduledTime } = identity;
+  const { instanceKey, params, defaulted, inputs, scheduledTime } = identity;
+  const aliases = new Set([...(resumed?.aliases ?? []), instanceKeyOf(job, identity)]);
+  aliases.delete(instanceKey);
   const now = runtime.clock.now();
   return {
     id: executionId(now),
@@ -85,6 +87,8 @@ function newExecution(
     instanceKey,
     attempt: (resumed?.attempt ?? 0) + 1,
     params,
+    defaulted,
+    aliases: aliases.size > 0 ? [...aliases] : undefined,
     inputs,
     layout: layoutOf(job.steps),
     scheduledTime,

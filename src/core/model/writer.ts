@@ -1,11 +1,22 @@
+import type { Json } from "../json.js";
 import type { Resumption, ListedFile } from "../ports/storage.js";
 import type { ChunkContext, ContextValues, StepContext } from "./context.js";
+
+/** What a reader or a writer is. It is stored, and a step that has written records refuses to go on with another. */
+export interface Identity {
+  /** The format or the table, as messages should name it: `a CSV file`, `table "orders"`. */
+  readonly name: string;
+  /** The options under which earlier records would have come out differently. Keep them small, and free of secrets. */
+  readonly options?: Readonly<Record<string, Json | undefined>>;
+}
 
 export interface WriteContext<Params = unknown, Partition = unknown> extends ChunkContext<Params, Partition> {
   /** Names these records. A replay of the same records has the same key, so a target can use it to drop repeats. */
   readonly key: string;
   /** For a writer with `complete`: keeps bytes if, and only if, these records are committed. */
   stage(content: Uint8Array): void;
+  /** This writer's own values for this partition. They are committed with the records, and undone with them. */
+  readonly writerContext: ContextValues;
 }
 
 export interface WriteResult {
@@ -18,14 +29,18 @@ export interface StagedPartition {
   readonly index: number;
   /** Its `stepContext`, as last committed. */
   readonly stepContext: ContextValues;
+  /** What this writer left in its `writerContext`. */
+  readonly writerContext: ContextValues;
   /** What it staged and committed, in input order. */
   pieces(): AsyncIterable<ListedFile>;
 }
 
-export interface CompleteContext extends StepContext, Resumption {
+export interface StagedContext extends StepContext {
   /** The partitions that wrote to this writer's `target`, in input order. */
   readonly partitions: readonly StagedPartition[];
 }
+
+export interface CompleteContext extends StagedContext, Resumption {}
 
 /** One row of a ledger: a partition's progress, kept in the target itself. */
 export interface LedgerEntry {
@@ -64,8 +79,15 @@ export interface Ledger {
   forget(run: string): Promise<void>;
 }
 
-/** Takes a step's records. `write` alone gives at least once; `ledger` or `complete` make it exactly once. */
+/**
+ * Takes a step's records. `write` alone gives at least once; `ledger` or `complete`, or both, make it exactly once.
+ * Its life is: `open`, `write` and `close` in each partition; then `checkStaged`, `complete` and `discardStaged`.
+ */
 export interface Writer<Item, Params = unknown, Partition = unknown> {
+  /** Without one, a restart knows the writer by its route, its `target`, and whether it has `ledger` and `complete`. */
+  readonly writerIdentity?: Identity;
+  /** Writing a record again leaves the target as it was, as an upsert does. @default false */
+  readonly safeToRepeat?: boolean;
   /**
    * Writes some records of one chunk; never called with none. If a record is at fault, throw a `BadRecordError` and
    * keep nothing: the call is repeated on smaller ranges until that record stands alone.
@@ -74,17 +96,24 @@ export interface Writer<Item, Params = unknown, Partition = unknown> {
     items: readonly Item[],
     context: WriteContext<Params, Partition>,
   ): void | WriteResult | Promise<void | WriteResult>;
-  /** Called when a lane takes up a partition, before anything is read. Check the target here. */
+  /** Called when a lane claims a partition, before anything is read. Check the target here. */
   open?(context: ChunkContext<Params, Partition>): void | Promise<void>;
   /** Called when the lane leaves the partition, however that came about. A throw fails the step. */
   close?(): void | Promise<void>;
-  /** Says where the records go, for the summary. Must hold no credentials. */
+  /**
+   * Says where the records go. Must hold no credentials. In a step that has written records it may change only where
+   * they follow: those that are staged, and those whose ledger is found at the new place.
+   */
   target?(context: ChunkContext<Params, Partition>): string | Promise<string>;
   /** Called after `open`. Writers that share a transaction give the same object; a step may have only one. */
   ledger?(context: ChunkContext<Params, Partition>): Ledger | Promise<Ledger>;
+  /** Looks at what was staged, before any of the step's writers publishes. A throw fails the step. */
+  checkStaged?(context: StagedContext): void | Promise<void>;
   /**
    * Publishes what was staged, once for each distinct `target`, when every partition has completed.
    * It must be safe to repeat. Gives false if time ran out and it is to be called again.
    */
   complete?(context: CompleteContext): Promise<boolean>;
+  /** Removes what the writer staged by its own means, once all of the step's outputs are published. Safe to repeat. */
+  discardStaged?(context: StagedContext): void | Promise<void>;
 }

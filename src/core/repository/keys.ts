@@ -10,6 +10,7 @@ import type {
   InstanceRecord,
   PartitionRecord,
   StepRecord,
+  UnfinishedRecord,
 } from "./records.js";
 
 export interface KeyOf<Value> extends Key {
@@ -37,11 +38,15 @@ export const keys = {
 
   instance: (job: string, key: string): KeyOf<InstanceRecord> => ({ pk: `job#${job}`, sk: `instance#${key}` }),
   request: (job: string, key: string): KeyOf<Pointer> => ({ pk: `job#${job}`, sk: `request#${digest(key)}` }),
-  /** By instance key. */
-  inputUses: (job: string, location: string): RangeOf<InputUseRecord> => ({
+  /** By instance key. Without a location, those of all the job's inputs. */
+  inputUses: (job: string, location?: string): RangeOf<InputUseRecord> => ({
     pk: `job#${job}`,
-    sk: `input#${digest(location)}#`,
+    sk: location === undefined ? "input#" : `input#${digest(location)}#`,
   }),
+  /** By instance key. */
+  unfinished: (job: string): RangeOf<UnfinishedRecord> => ({ pk: `job#${job}`, sk: "unfinished#" }),
+  /** Leads from the key that an instance has under the job's present parameters to the key that it is stored under. */
+  alias: (job: string, key: string): KeyOf<string> => ({ pk: `job#${job}`, sk: `alias#${key}` }),
   lastCompleted: (job: string): KeyOf<EncodedValues> => ({ pk: `job#${job}`, sk: "last-completed" }),
 
   jobContext: (instanceId: string): KeyOf<EncodedValues> => ({ pk: `instance#${instanceId}`, sk: "context" }),

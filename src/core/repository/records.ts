@@ -2,6 +2,7 @@
 import type { Json } from "../json.js";
 import type { StepLayout } from "../model/layout.js";
 import type { Result } from "../model/listeners.js";
+import type { Identity } from "../model/writer.js";
 import type { Counts, Failure, Status, StepExecution, StepReport } from "../operations/reports.js";
 import type { FileInfo } from "../ports/storage.js";
 
@@ -29,6 +30,10 @@ export interface ExecutionRecord {
   readonly instanceKey: string;
   readonly attempt: number;
   readonly params: EncodedValues;
+  /** The parameters that took their schema's default. Only release 1 left it out. */
+  readonly defaulted?: readonly string[];
+  /** The other keys that the instance has had, as the job's parameters changed. */
+  readonly aliases?: readonly string[];
   readonly inputs: readonly PinnedInput[];
   /** The job's steps at launch. A worker that has others does no work on this execution. */
   readonly layout: readonly StepLayout[];
@@ -54,6 +59,9 @@ export interface ExecutionRecord {
   /** As they stood when it ended. */
   readonly steps?: readonly StepReport[];
 }
+
+/** An instance that has neither completed nor been abandoned, as far as a launch needs to recognise it. */
+export type UnfinishedRecord = Pick<ExecutionRecord, "instanceKey" | "params" | "defaulted" | "scheduledTime">;
 
 /** An unfinished instance that reads a location. */
 export interface InputUseRecord extends PinnedInput {
@@ -121,7 +129,7 @@ export interface StepRecord {
 export interface Lease {
   /** Rises with every claim. */
   readonly epoch: number;
-  /** Claims since the last sign of life. It stays above 0 when a worker dies. */
+  /** Attempts without progress: claims since the last checkpoint. It stays above 0 when a worker dies. */
   readonly stalls: number;
   /** Failed tries by what was tried, kept when a backoff outlasts the invocation. */
   readonly tries?: Readonly<Record<string, number>>;
@@ -144,9 +152,20 @@ export interface Plan {
   readonly entryHasParts?: boolean;
   readonly partitions: number;
   readonly done: boolean;
-  /** How many outputs are published, and the progress of the next. */
+  /** The start of the step in which its readers and writers were last found to fit what is written. */
+  readonly verifiedIn?: number;
+  /** How many outputs are published, and the progress of the next. Each counts only with its hashes. */
   readonly published?: number;
   readonly publishing?: Json;
+  readonly publishedAs?: PublishedOutputs;
+  readonly publishingAs?: PublishedOutputs;
+}
+
+/** Hashes of the outputs that are published or under way, by which a restart tells whether they are still the same. */
+export interface PublishedOutputs {
+  readonly start: number;
+  readonly sources: string;
+  readonly targets: string;
 }
 
 export interface Children {
@@ -183,7 +202,15 @@ export interface Checkpoint {
 
 export interface WriterRecord {
   readonly target?: string;
+  /** Whether it has `complete`, else `ledger`, or neither. */
   readonly kind: "staged" | "ledger" | "plain";
+  /** Release 1 stored only the two above. A record without this one is from there. */
+  readonly abilities?: { readonly ledger: boolean; readonly safeToRepeat: boolean };
+  readonly identity?: Identity;
+  /** Its name among a router's `writers`. */
+  readonly route?: string;
+  /** Its target under release 1, whose csvWriter kept its columns in `stepContext` under that location. */
+  readonly firstTarget?: string;
 }
 
 export interface PartitionRecord {
@@ -203,8 +230,15 @@ export interface PartitionRecord {
   readonly reserved: number;
   /** The ledger may be a chunk ahead of `checkpoint`. */
   readonly behindLedger?: boolean;
-  /** No target can have seen any of its records. */
+  /** No writer that cannot roll back has been called. False while a worker may be calling one. */
   readonly untouched: boolean;
+  /** By slot. A writer keeps its slot, which names its staged files, wherever the job lists it later. */
   readonly writers: readonly WriterRecord[];
   readonly result?: Result;
+}
+
+/** Whether a target has, or may have, some of a partition's records. */
+export function hasWritten({ checkpoint, behindLedger, untouched, writers }: PartitionRecord): boolean {
+  const isCommitted = checkpoint.counts.written > 0 || checkpoint.staged.some((files) => files > 0);
+  return isCommitted || behindLedger === true || (!untouched && writers.some(({ kind }) => kind === "plain"));
 }

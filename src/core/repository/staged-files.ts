@@ -29,8 +29,9 @@ export class RunFolders {
   }
 }
 
-export function stagedName(folder: string, chunk: number, epoch: number): string {
-  return `${folder}/${sortable(chunk)}-${epoch}`;
+/** A chunk that is staged a second time under one epoch gets another name, so that a late upload cannot replace it. */
+export function stagedName(folder: string, chunk: number, epoch: number, isRevised: boolean): string {
+  return `${folder}/${sortable(chunk)}-${epoch}${isRevised ? "-revised" : ""}`;
 }
 
 export interface StagedFile extends ListedFile {
@@ -44,9 +45,14 @@ export async function* committedFiles(
   checkpoint: Checkpoint,
   fromChunk = 0,
 ): AsyncGenerator<StagedFile> {
+  // A revised file sorts after the one that it replaces, and is empty if nothing is left of the chunk.
+  let last: StagedFile | undefined;
   for await (const file of storage.list(folder, fromChunk > 0 ? `${folder}/${sortable(fromChunk)}` : undefined)) {
-    const [, chunk = NaN, epoch] = /(\d+)-(\d+)$/.exec(file.location)?.map(Number) ?? [];
+    const [, chunk = NaN, epoch] = /(\d+)-(\d+)(?:-revised)?$/.exec(file.location)?.map(Number) ?? [];
     const committedBy = checkpoint.epochs.findLast(([first]) => first <= chunk)?.[1];
-    if (chunk < checkpoint.chunks && epoch === committedBy) yield { ...file, chunk };
+    if (!(chunk < checkpoint.chunks && epoch === committedBy)) continue;
+    if (last && last.chunk !== chunk) yield last;
+    last = file.size === 0 && file.location.endsWith("-revised") ? undefined : { ...file, chunk };
   }
+  if (last) yield last;
 }

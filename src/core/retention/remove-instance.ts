@@ -20,7 +20,11 @@ export async function markForDeletion(repository: Repository, latest: ExecutionR
     const stored = await repository.get(keys.instance(job, instanceKey));
     // A forced launch may put a new instance under this key at any time, and that one must stay.
     const own = stored?.value.executionId === id ? [{ remove: stored.key, expect: stored.revision }] : [];
-    if (await repository.commit(overwrite(at(MARKED_FOR_DELETION, instanceId), { job, instanceId }), ...own)) return;
+    const aliases = own.length > 0 ? (latest.aliases ?? []).map((key) => ({ remove: keys.alias(job, key) })) : [];
+    if (
+      await repository.commit(overwrite(at(MARKED_FOR_DELETION, instanceId), { job, instanceId }), ...own, ...aliases)
+    )
+      return;
   }
 }
 

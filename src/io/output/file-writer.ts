@@ -1,22 +1,33 @@
-import { FatalError } from "../../core/errors.js";
+import { z } from "zod";
+import { BadRecordError, FatalError, isBadRecord, messageOf } from "../../core/errors.js";
 import type { ContextValues } from "../../core/model/context.js";
-import type { StagedPartition, Writer } from "../../core/model/writer.js";
-import { packing } from "./packing.js";
-import { publishFiles, type Layout } from "./publish-files.js";
+import type { Identity, StagedPartition, Writer } from "../../core/model/writer.js";
+import type { OptionsShape } from "../../core/options.js";
+import { compression, publishFiles, type Layout } from "./publish-files.js";
 
 export interface FileWriterOptions {
   /** @default whether the location ends in `.gz` */
   readonly gzip?: boolean;
 }
 
-export interface OutputFormat<Item> {
+export const FILE_WRITER_OPTIONS: OptionsShape<FileWriterOptions> = { gzip: z.boolean().optional() };
+
+/** `name` is the format's, and `options` are those that shape the bytes of its records. */
+export interface OutputFormat<Item> extends Identity {
   /** The writer's name, for messages. */
   readonly writer: string;
-  /** The bytes of some records. `stepContext` is the partition's, and is committed with them. */
-  encode(items: readonly Item[], stepContext: ContextValues): Buffer;
+  readonly extensions: readonly string[];
+  /** The bytes of some records. `writerContext` is committed with them. */
+  encode(items: readonly Item[], writerContext: ContextValues): Buffer;
   /** What makes a whole file of these partitions' records. @default nothing but the records */
   layout?(partitions: readonly StagedPartition[]): Layout;
+  /** What looks wrong with these partitions' records, though a file can be made of them. */
+  warnings?(partitions: readonly StagedPartition[]): string[];
 }
+
+/** Those by which programs choose how to open a file. */
+const FORMAT_EXTENSION =
+  /\.(csv|tsv|json|jsonl|ndjson|xml|html?|xlsx?|ods|parquet|avro|orc|arrow|pdf|zip|gz|bz2|xz|zst)$/i;
 
 /** Stages each write, and makes the file appear whole and in input order when the step completes. */
 export function fileWriter<Item>(
@@ -29,10 +40,34 @@ export function fileWriter<Item>(
       `${format.writer}: the location is ${JSON.stringify(location)}; give a file's path or s3:// URL, not a folder's`,
     );
   }
-  const packer = packing(options.gzip ?? /\.gz$/i.test(location));
+  const isGzip = options.gzip ?? /\.gz$/i.test(location);
+  const codec = compression(isGzip);
+  const name = `a ${isGzip ? "gzipped " : ""}${format.name} file`;
   return {
+    writerIdentity: { name, options: format.options },
+    safeToRepeat: true,
     target: ({ storage }) => storage.resolve(location),
-    write: async (items, context) => context.stage(await packer.pack(format.encode(items, context.stepContext))),
-    complete: (context) => publishFiles(context, location, format.layout?.(context.partitions) ?? {}, packer),
+    write: async (items, context) => context.stage(await codec.compress(format.encode(items, context.writerContext))),
+    checkStaged({ partitions, log }) {
+      const warnings = format.warnings?.(partitions) ?? [];
+      const extension = FORMAT_EXTENSION.exec(isGzip ? location.replace(/\.gz$/i, "") : location)?.[1];
+      if (extension !== undefined && !format.extensions.includes(extension.toLowerCase())) {
+        const fix = `end its name in .${format.extensions[0]}${isGzip ? ".gz" : ""}, or use that format's writer`;
+        warnings.push(`this is ${name}, though .${extension} says otherwise; ${fix}`);
+      }
+      for (const warning of warnings) log.warn(`${format.writer} for ${location}: ${warning}`);
+    },
+    complete: (context) => publishFiles(context, location, format.layout?.(context.partitions) ?? {}, codec),
   };
+}
+
+/** A throw from `encode` rejects that record. */
+export function eachRecord<Item>(items: readonly Item[], encode: (item: Item) => void): void {
+  let index = 0;
+  try {
+    for (; index < items.length; index++) encode(items[index] as Item);
+  } catch (cause) {
+    const column = isBadRecord(cause) ? cause.column : undefined;
+    throw new BadRecordError(messageOf(cause), { index, column, cause });
+  }
 }

@@ -1,19 +1,33 @@
+import { promisify } from "node:util";
+import { gunzip, gzip } from "node:zlib";
 import { FatalError } from "../../core/errors.js";
 import type { Json } from "../../core/json.js";
 import type { CompleteContext, StagedPartition } from "../../core/model/writer.js";
 import type { JoinPiece, ListedFile } from "../../core/ports/storage.js";
-import type { Packing } from "./packing.js";
 
 const PLACEHOLDER = "{partition}";
 
 /** What turns staged records into a whole file. */
 export interface Layout {
   readonly head?: string;
-  readonly tail?: string;
+  /** Ends the file of these partitions. It may depend on all of their pieces, as an index does. */
+  tail?(partitions: readonly StagedPartition[]): string | Promise<string | Buffer>;
   /** How many bytes of each record separate it from the one before, and so are left off a file's first. */
   readonly separatorBytes?: number;
   /** For a partition whose pieces do not fit the head as they are: gives the text that does. */
   refit?(partition: StagedPartition): ((text: string) => string) | undefined;
+}
+
+/** How the pieces of an output are stored. */
+export interface Compression {
+  compress(content: Buffer): Promise<Buffer>;
+  decompress(piece: Buffer): Promise<Buffer>;
+}
+
+/** Each piece is a gzip member of its own. Members end to end are one valid gzip file (RFC 1952, 2.2). */
+export function compression(isGzip: boolean): Compression {
+  const unchanged = (content: Buffer): Promise<Buffer> => Promise.resolve(content);
+  return { compress: isGzip ? promisify(gzip) : unchanged, decompress: isGzip ? promisify(gunzip) : unchanged };
 }
 
 type Progress = {
@@ -29,9 +43,9 @@ export function publishFiles(
   context: CompleteContext,
   location: string,
   layout: Layout,
-  packing: Packing,
+  codec: Compression,
 ): Promise<boolean> {
-  return new Publication(context, layout, packing).publish(location);
+  return new Publication(context, layout, codec).publish(location);
 }
 
 class Publication {
@@ -40,7 +54,7 @@ class Publication {
   constructor(
     private readonly context: CompleteContext,
     private readonly layout: Layout,
-    private readonly packing: Packing,
+    private readonly codec: Compression,
   ) {
     this.progress = (context.saved as Progress | undefined) ?? { refitted: 0, files: 0 };
   }
@@ -77,7 +91,7 @@ class Publication {
       for await (const { location } of partition.pieces()) {
         if (++seen <= this.progress.refitted) continue;
         const text = refit((await this.load(location)).toString());
-        await this.context.storage.put(refittedAt(location), await this.packing.pack(Buffer.from(text)));
+        await this.context.storage.put(refittedAt(location), await this.codec.compress(Buffer.from(text)));
         this.progress = { ...this.progress, refitted: seen };
         if (this.context.timeIsUp()) return false;
       }
@@ -86,17 +100,18 @@ class Publication {
   }
 
   private async *piecesOfFile(partitions: readonly StagedPartition[]): AsyncGenerator<JoinPiece> {
-    const { head = "", tail = "", separatorBytes = 0 } = this.layout;
+    const { head = "", separatorBytes = 0 } = this.layout;
     // Even an empty head, since a gzip file needs one member.
-    yield await this.packing.pack(Buffer.from(head));
+    yield await this.codec.compress(Buffer.from(head));
     let mustTrim = separatorBytes > 0;
     for (const partition of partitions) {
       for await (const piece of this.piecesOf(partition)) {
-        yield mustTrim ? await this.packing.pack((await this.load(piece.location)).subarray(separatorBytes)) : piece;
+        yield mustTrim ? await this.codec.compress((await this.load(piece.location)).subarray(separatorBytes)) : piece;
         mustTrim = false;
       }
     }
-    if (tail !== "") yield await this.packing.pack(Buffer.from(tail));
+    const tail = await this.layout.tail?.(partitions);
+    if (tail !== undefined) yield await this.codec.compress(Buffer.from(tail));
   }
 
   private async *piecesOf(partition: StagedPartition): AsyncGenerator<ListedFile> {
@@ -117,7 +132,7 @@ class Publication {
   }
 
   private async load(location: string): Promise<Buffer> {
-    return this.packing.unpack((await this.context.storage.get(location)) ?? gone(location));
+    return this.codec.decompress((await this.context.storage.get(location)) ?? gone(location));
   }
 }
 

@@ -13,7 +13,7 @@ import { processChunk } from "./process-chunk.js";
 import { Batches } from "./read-chunks.js";
 import { WriterSet } from "./writer-set.js";
 
-/** Commits chunk after chunk. Gives true if the partition has completed or failed, and false if it must give way. */
+/** Commits chunk after chunk. Gives true if the partition has completed or failed, and false if it must yield. */
 export async function workOnPartition(partition: ClaimedPartition): Promise<boolean> {
   const { run, definition } = partition.lane;
   if (partition.record.hold.stalls > MAX_ATTEMPTS_WITHOUT_PROGRESS) {
@@ -26,16 +26,17 @@ export async function workOnPartition(partition: ClaimedPartition): Promise<bool
   let certainty: Partial<PartitionRecord> = { untouched: partition.wasUntouched };
   const work = async (): Promise<void> => {
     const opened = (writers = new WriterSet(await definition.writer(partition.context), partition.context));
-    await takeUp(partition, opened);
+    await prepareWriters(partition, opened);
     certainty = {};
+    const resolved = (): Partial<PartitionRecord> => ({
+      behindLedger: false,
+      untouched: partition.wasUntouched && !opened.hasExposedRecords,
+    });
     try {
       await commitChunks(partition, opened);
-      certainty = { behindLedger: false };
+      certainty = resolved();
     } catch (error) {
-      if (!endsOperation(error) && (await hasSettledLedger(partition, opened))) {
-        const untouched = partition.wasUntouched && partition.checkpoint.chunks === 0 && !opened.hasExposedRecords;
-        certainty = { behindLedger: false, untouched };
-      }
+      if (!endsOperation(error) && (await hasCaughtUpWithLedger(partition, opened))) certainty = resolved();
       throw error;
     }
   };
@@ -54,10 +55,9 @@ export async function workOnPartition(partition: ClaimedPartition): Promise<bool
   return partition.record.state !== "held";
 }
 
-async function takeUp(partition: ClaimedPartition, writers: WriterSet): Promise<void> {
-  writers.checkFits(partition.record);
+async function prepareWriters(partition: ClaimedPartition, writers: WriterSet): Promise<void> {
   await partition.retrier.call("write", "open", async () => {
-    const records = await writers.open();
+    const records = await writers.open({ ...partition.record, untouched: partition.wasUntouched });
     if (JSON.stringify(records) !== JSON.stringify(partition.record.writers))
       await partition.save({ writers: records });
     if (writers.ledger && !partition.checkpoint.done) await partition.claimLedger(writers.ledger, { renew: false });
@@ -66,7 +66,7 @@ async function takeUp(partition: ClaimedPartition, writers: WriterSet): Promise<
 }
 
 /** After an error, asks the ledger whether the last commit landed. False if there is no telling. */
-async function hasSettledLedger(partition: ClaimedPartition, { ledger }: WriterSet): Promise<boolean> {
+async function hasCaughtUpWithLedger(partition: ClaimedPartition, { ledger }: WriterSet): Promise<boolean> {
   try {
     if (ledger && !partition.checkpoint.done) await partition.claimLedger(ledger, { renew: true });
     return true;

@@ -2,11 +2,10 @@ import { messageOf } from "../../errors.js";
 import type { ChunkStep } from "../../model/job.js";
 import type { Result } from "../../model/listeners.js";
 import { keys } from "../../repository/keys.js";
-import type { PartitionRecord } from "../../repository/records.js";
 import { laneCount, workOnLane } from "./lane.js";
 import { planPartitions } from "./plan.js";
 import { publishOutputs } from "./publish.js";
-import { hasCommitted, WriterSet } from "./writer-set.js";
+import { verifyRestart } from "./step-writers.js";
 import type { ClaimedStep } from "../step/claimed-step.js";
 import { MAX_ATTEMPTS_WITHOUT_PROGRESS } from "../leases.js";
 import type { Crash, Directive } from "../protocol.js";
@@ -26,7 +25,7 @@ export async function workOnChunkStep(step: ClaimedStep<ChunkStep>, lost?: Crash
   const unfinished = partitions.filter(({ state }) => state !== "completed");
   const failures = unfinished.filter(({ state, start }) => state === "failed" && start === step.record.starts);
   if (unfinished.length > failures.length && !lost && !stopping) {
-    await checkWriters(step, partitions);
+    await verifyRestart(step, partitions);
     return dispatch(step);
   }
   if (failures[0]) return failures[0].result!;
@@ -35,14 +34,6 @@ export async function workOnChunkStep(step: ClaimedStep<ChunkStep>, lost?: Crash
   if (!(await publishOutputs(step, partitions))) return { next: "continue" };
   await removeStaging(step);
   return COMPLETED;
-}
-
-/** A lane checks the writers of the partition that it takes up, and none takes up one that has completed. */
-async function checkWriters(step: ClaimedStep<ChunkStep>, partitions: readonly PartitionRecord[]): Promise<void> {
-  const completed = partitions.find((partition) => partition.state === "completed" && hasCommitted(partition));
-  if (!completed) return;
-  const context = step.chunkContext(completed.value);
-  new WriterSet(await step.definition.writer(context), context).checkFits(completed);
 }
 
 async function dispatch(step: ClaimedStep<ChunkStep>): Promise<Directive> {

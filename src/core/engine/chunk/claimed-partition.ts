@@ -36,7 +36,7 @@ export interface Lane {
 }
 
 /**
- * A partition that this worker holds under an epoch. Every write to its record is conditional on the last, and every
+ * A partition that this worker has claimed under an epoch. Every write to its record is conditional on the last, and every
  * ledger commit on the epoch, so a worker that was replaced commits nothing.
  */
 export class ClaimedPartition {
@@ -49,7 +49,7 @@ export class ClaimedPartition {
   private constructor(
     readonly lane: Lane,
     private stored: Stored<PartitionRecord>,
-    /** No target had seen any of its records when it was claimed. */
+    /** `untouched`, as it stood before this claim. */
     readonly wasUntouched: boolean,
   ) {
     const { run, definition, step, resources } = lane;
@@ -114,14 +114,14 @@ export class ClaimedPartition {
 
   /**
    * Takes a new epoch, stamps it into the ledger, and adopts the ledger's checkpoint. After this no earlier commit can
-   * land, this worker's own included, so it also settles a commit whose reply was lost.
+   * land, this worker's own included, so it also resolves a commit whose reply was lost.
    */
   async claimLedger(ledger: Ledger, { renew }: { readonly renew: boolean }): Promise<void> {
     if (renew) await this.save({ hold: { ...this.record.hold, epoch: this.record.hold.epoch + 1 } });
-    const row = await ledger.claim(this.ledgerEntry(this.checkpoint));
+    const row = await ledger.claim(ledgerEntry(this.lane.step.run, this.record));
     if (row && row.epoch !== this.record.hold.epoch) throw this.fenced();
     const checkpoint = row ? parseCheckpoint(row.checkpoint) : this.checkpoint;
-    // This write also turns back a worker so late that it made the row anew, after the finished step had removed it.
+    // This write also fences a worker so late that it made the row anew, after the finished step had removed it.
     await this.save({ checkpoint, behindLedger: true });
     if (!row) {
       throw new FatalError(
@@ -132,7 +132,7 @@ export class ClaimedPartition {
   }
 
   async commitToLedger(ledger: Ledger, checkpoint: Checkpoint): Promise<void> {
-    if (!(await ledger.commit(this.ledgerEntry(checkpoint)))) throw this.fenced();
+    if (!(await ledger.commit(ledgerEntry(this.lane.step.run, { ...this.record, checkpoint })))) throw this.fenced();
   }
 
   /**
@@ -163,17 +163,16 @@ export class ClaimedPartition {
     if (!(await this.lane.run.repository.isCurrent(this.stored))) throw this.fenced();
   }
 
-  private ledgerEntry(checkpoint: Checkpoint): LedgerEntry {
-    const { index: partition, hold } = this.record;
-    const text = JSON.stringify({ format: FORMAT_VERSION, ...checkpoint });
-    return { run: this.lane.step.run, partition, epoch: hold.epoch, chunks: checkpoint.chunks, checkpoint: text };
-  }
-
   private fenced(): FencedError {
     return new FencedError(
       `another worker has taken over partition ${this.record.index} of step "${this.lane.step.name}"`,
     );
   }
+}
+
+export function ledgerEntry(run: string, { index: partition, hold, checkpoint }: PartitionRecord): LedgerEntry {
+  const text = JSON.stringify({ format: FORMAT_VERSION, ...checkpoint });
+  return { run, partition, epoch: hold.epoch, chunks: checkpoint.chunks, checkpoint: text };
 }
 
 function parseCheckpoint(text: string): Checkpoint {

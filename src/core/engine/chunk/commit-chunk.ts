@@ -1,22 +1,22 @@
-// The commit protocol: write, reserve skips, stage, commit the ledger if there is one, then store the checkpoint.
-import type { Counts } from "../../operations/reports.js";
+// The commit protocol: reserve skips, write, stage, commit the ledger if there is one, then store the checkpoint.
+import { causeChain, isTransient } from "../../errors.js";
 import type { Checkpoint } from "../../repository/records.js";
 import { stagedName } from "../../repository/staged-files.js";
 import { addCounts } from "../../repository/tally.js";
 import { encodeContext, savepointOf } from "../context-values.js";
+import { marksBadRecord } from "../retry.js";
 import { inInputOrder, SkipLimitError, type Chunk, type Skipped } from "./chunk.js";
 import type { ClaimedPartition } from "./claimed-partition.js";
-import { breaksTransaction, writeChunk, type ChunkWrite } from "./write-chunk.js";
-import type { WriterSet } from "./writer-set.js";
+import type { RangeWrite, WriterSet } from "./writer-set.js";
 
-/** The ledger no longer stands where this worker left it, so the partition must be taken up afresh. */
+/** The ledger no longer stands where this worker left it, so the partition must be claimed afresh. */
 export class LedgerMoved extends Error {}
 
 export async function commitChunk(partition: ClaimedPartition, writers: WriterSet, chunk: Chunk): Promise<void> {
-  // Before any write, since not every writer can take records back.
+  // Before any write, since not every writer can roll back.
   await reserveSkips(partition, chunk.skipped);
   const { ledger } = writers;
-  if (!ledger) return partition.saveCheckpoint(await writeAndStage(partition, writers, chunk));
+  if (!ledger) return partition.saveCheckpoint(await new ChunkWrite(partition, writers, chunk).run());
 
   const { chunks } = partition.checkpoint;
   const rollBackContext = savepointOf(partition.context.stepContext);
@@ -31,8 +31,7 @@ export async function commitChunk(partition: ClaimedPartition, writers: WriterSe
     }
     isRetry = true;
     try {
-      await ledger.begin();
-      const checkpoint = await writeAndStage(partition, writers, chunk);
+      const checkpoint = await new ChunkWrite(partition, writers, chunk).run();
       await partition.commitToLedger(ledger, checkpoint);
       return checkpoint;
     } catch (error) {
@@ -46,59 +45,157 @@ export async function commitChunk(partition: ClaimedPartition, writers: WriterSe
   await partition.saveCheckpoint(checkpoint);
 }
 
+/** Whether an error has cost the ledger's transaction, so that only the whole chunk can be tried again. */
+function breaksTransaction(writers: WriterSet, error: unknown): boolean {
+  return writers.ledger !== undefined && causeChain(error).some(isTransient);
+}
+
 async function reserveSkips(partition: ClaimedPartition, skipped: readonly Skipped[]): Promise<void> {
   const allowed = await partition.reserveSkips(skipped.length);
   if (allowed < skipped.length) throw new SkipLimitError(partition.skip.limit, inInputOrder(skipped)[allowed]!);
 }
 
-/** Gives the checkpoint that would make this try count. */
-async function writeAndStage(partition: ClaimedPartition, writers: WriterSet, chunk: Chunk): Promise<Checkpoint> {
-  const write = await writeChunk(partition, writers, chunk);
-  const skipped = inInputOrder([...chunk.skipped, ...write.skipped]);
-  await reserveSkips(partition, skipped);
-  for (const listener of partition.listeners) {
-    if (listener.onSkip) for (const { reject } of skipped) await listener.onSkip(partition.context, reject);
+type Pieces = RangeWrite["staged"];
+
+/** One try at a chunk. Nothing is committed here, so it is safe to die halfway. */
+class ChunkWrite {
+  /** Of the ranges that went through, in input order. */
+  private readonly pieces: Pieces[] = [];
+  private readonly skipped: Skipped[] = [];
+  private filtered = 0;
+  private transaction: Promise<void> | undefined;
+  /** What has gone to storage, by folder. */
+  private readonly uploaded = new Map<string, Uint8Array>();
+
+  constructor(
+    private readonly partition: ClaimedPartition,
+    private readonly writers: WriterSet,
+    private readonly chunk: Chunk,
+  ) {}
+
+  /** Gives the checkpoint that would make this try count. With a ledger, its transaction is then open. */
+  async run(): Promise<Checkpoint> {
+    const { partition, chunk } = this;
+    await this.writeRanges();
+    const skipped = inInputOrder([...chunk.skipped, ...this.skipped]);
+    await reserveSkips(partition, skipped);
+    for (const listener of partition.listeners) {
+      if (listener.onSkip) for (const { reject } of skipped) await listener.onSkip(partition.context, reject);
+    }
+    const pieces = this.writers.slots.map(({ index }) => this.pieces.flatMap((range) => range[index]!));
+    await this.upload(pieces, skipped);
+    await this.begin();
+
+    const { checkpoint, record } = partition;
+    const { epoch } = record.hold;
+    const { position, done, progress } = chunk.batch;
+    const written = chunk.outputs.length - this.skipped.length - this.filtered;
+    const counts = {
+      read: chunk.size,
+      written,
+      filtered: chunk.size - written - skipped.length,
+      skipped: skipped.length,
+    };
+    return {
+      chunks: checkpoint.chunks + 1,
+      position,
+      done,
+      progress,
+      counts: addCounts(checkpoint.counts, counts),
+      context: encodeContext(partition.context.stepContext, "stepContext"),
+      epochs:
+        checkpoint.epochs.at(-1)?.[1] === epoch
+          ? checkpoint.epochs
+          : [...checkpoint.epochs, [checkpoint.chunks, epoch]],
+      staged: pieces.map((own, slot) => (checkpoint.staged[slot] ?? 0) + Number(own.some(({ length }) => length > 0))),
+    };
   }
 
-  const { checkpoint, record, folders } = partition;
-  const { epoch } = record.hold;
-  const contents = writers.slots.map(({ index }) => write.ranges.flatMap(({ staged }) => staged[index]!));
-  const rejects = skipped.map(({ reject }) => `${JSON.stringify(reject)}\n`).join("");
-  await Promise.all([
-    ...contents.map((pieces, slot) => stage(partition, writers, folders.chunksOf(record.index, slot), pieces)),
-    stage(partition, writers, folders.rejectsOf(record.index), rejects === "" ? [] : [Buffer.from(rejects)]),
-  ]);
+  /** A range that a bad record spoils is split until that record stands alone. Ranges are tried in input order. */
+  private async writeRanges(): Promise<void> {
+    const { partition, writers, chunk } = this;
+    const pending: [number, number][] = [[0, chunk.outputs.length]];
+    for (let range = pending.pop(); range && this.skipped.length <= partition.skip.limit; range = pending.pop()) {
+      const [from, to] = range;
+      if (from === to) continue;
+      const key = rangeKey(partition, chunk, from, to);
+      const write = (): Promise<void> => this.writeRange(from, to, key);
+      try {
+        await partition.retrier.call("write", key, write, (error) => !breaksTransaction(writers, error));
+      } catch (error) {
+        if (!marksBadRecord(error, partition.skip)) throw error;
+        if (to - from === 1) this.skipped.push(chunk.skip(chunk.originOf(from), "write", error));
+        else pending.push(...split(from, to, writers.blamedItem(error)).reverse());
+      }
+    }
+  }
 
-  const { position, done, progress } = chunk.batch;
-  return {
-    chunks: checkpoint.chunks + 1,
-    position,
-    done,
-    progress,
-    counts: addCounts(checkpoint.counts, countsOf(chunk, write)),
-    context: encodeContext(partition.context.stepContext, "stepContext"),
-    epochs:
-      checkpoint.epochs.at(-1)?.[1] === epoch ? checkpoint.epochs : [...checkpoint.epochs, [checkpoint.chunks, epoch]],
-    staged: contents.map((pieces, slot) => (checkpoint.staged[slot] ?? 0) + Number(pieces.length > 0)),
+  private async writeRange(from: number, to: number, key: string): Promise<void> {
+    const { partition, writers, chunk } = this;
+    const { ledger } = writers;
+    const isWhole = to - from === chunk.outputs.length;
+    const write = writers.writeOf(isWhole ? chunk.outputs : chunk.outputs.slice(from, to), key);
+    const rollBackContext = savepointOf(partition.context.stepContext);
+    try {
+      await write.toStaging();
+      // Uploaded before the transaction takes its locks, in the hope that the target rejects nothing.
+      await this.begin(isWhole ? () => this.upload(write.staged, inInputOrder(chunk.skipped)) : undefined);
+      this.filtered += await (ledger ? ledger.attempt(() => write.toTargets()) : write.toTargets());
+      this.pieces.push(write.staged);
+    } catch (error) {
+      rollBackContext();
+      throw error;
+    }
+  }
+
+  /** Opens the ledger's transaction, once. If that fails, it fails every later call too, so no record takes the blame. */
+  private async begin(before?: () => Promise<void>): Promise<void> {
+    const { ledger } = this.writers;
+    if (ledger) await (this.transaction ??= Promise.resolve(before?.()).then(() => ledger.begin()));
+  }
+
+  private async upload(pieces: Pieces, skipped: readonly Skipped[]): Promise<void> {
+    const { folders, record } = this.partition;
+    const rejects = Buffer.from(skipped.map(({ reject }) => `${JSON.stringify(reject)}\n`).join(""));
+    await Promise.all([
+      ...pieces.map((own, slot) =>
+        this.put(folders.chunksOf(record.index, slot), own.length === 1 ? own[0]! : Buffer.concat(own)),
+      ),
+      this.put(folders.rejectsOf(record.index), rejects),
+    ]);
+  }
+
+  private async put(folder: string, content: Uint8Array): Promise<void> {
+    const { checkpoint, record, retrier, lane } = this.partition;
+    const earlier = this.uploaded.get(folder);
+    if (earlier ? earlier === content || Buffer.compare(earlier, content) === 0 : content.length === 0) return;
+    const location = stagedName(folder, checkpoint.chunks, record.hold.epoch, earlier !== undefined);
+    const put = (): Promise<void> => lane.run.storage.put(location, content);
+    await retrier.call("write", folder, put, (error) => !breaksTransaction(this.writers, error));
+    this.uploaded.set(folder, content);
+  }
+}
+
+/**
+ * A blamed record is still tried alone, since it may only clash with one that is itself rejected. What follows it is
+ * halved, or a chunk of nothing but bad records would take quadratic time.
+ */
+function split(from: number, to: number, blamed: number | undefined): [number, number][] {
+  const halves = (start: number): [number, number][] => {
+    const middle = Math.ceil((start + to) / 2);
+    return [
+      [start, middle],
+      [middle, to],
+    ];
   };
+  if (blamed === undefined) return halves(from);
+  return [[from, from + blamed], [from + blamed, from + blamed + 1], ...halves(from + blamed + 1)];
 }
 
-async function stage(
-  partition: ClaimedPartition,
-  writers: WriterSet,
-  folder: string,
-  pieces: readonly Uint8Array[],
-): Promise<void> {
-  if (pieces.length === 0) return;
-  const location = stagedName(folder, partition.checkpoint.chunks, partition.record.hold.epoch);
-  const content = pieces.length === 1 ? pieces[0]! : Buffer.concat(pieces);
-  const put = (): Promise<void> => partition.lane.run.storage.put(location, content);
-  await partition.retrier.call("write", folder, put, (error) => !breaksTransaction(writers, error));
-}
-
-function countsOf(chunk: Chunk, write: ChunkWrite): Counts {
-  const skipped = chunk.skipped.length + write.skipped.length;
-  const ignored = write.ranges.reduce((total, { filtered }) => total + filtered, 0);
-  const written = chunk.outputs.length - write.skipped.length - ignored;
-  return { read: chunk.size, written, filtered: chunk.size - written - skipped, skipped };
+/** Made of the numbers of the range's first and last records in the partition. */
+function rangeKey({ lane, record }: ClaimedPartition, chunk: Chunk, from: number, to: number): string {
+  const edge = (output: number): number =>
+    chunk.offset +
+    (output === 0 ? 0 : output === chunk.outputs.length ? chunk.size : chunk.placeOf(chunk.originOf(output)));
+  return `${lane.step.run}-${record.index}-${edge(from) + 1}-${edge(to)}`;
 }

@@ -1,126 +1,178 @@
+// Once every partition has completed: check all outputs, publish each, then discard what staged them.
 import { FatalError, messageOf } from "../../errors.js";
+import { digest } from "../../ids.js";
+import type { Json } from "../../json.js";
 import type { ChunkStep } from "../../model/job.js";
-import type { StagedPartition, Writer } from "../../model/writer.js";
+import type { StagedContext } from "../../model/writer.js";
 import type { ListedFile } from "../../ports/storage.js";
-import type { PartitionRecord, WriterRecord } from "../../repository/records.js";
+import { keys } from "../../repository/keys.js";
+import type { PartitionRecord, PublishedOutputs } from "../../repository/records.js";
+import { overwrite } from "../../repository/repository.js";
 import { committedFiles } from "../../repository/staged-files.js";
 import { decodeContext } from "../context-values.js";
-import type { ClaimedStep } from "../step/claimed-step.js";
-import { thenClose } from "../resources.js";
 import { endsOperation } from "../results.js";
-import { changedWriters, WriterSet } from "./writer-set.js";
+import type { ClaimedStep } from "../step/claimed-step.js";
+import { hasMoved } from "./match-writers.js";
+import { withOpenWriter, writersOf, type PartitionWriters } from "./step-writers.js";
+import { writerContextOf, type Slot, type WriterSet } from "./writer-set.js";
 
 interface Source {
   readonly partition: PartitionRecord;
-  readonly slot: number;
+  readonly slot: Slot;
 }
 
-/** One target, with the partitions that wrote to it. */
+/** One target, with the partitions that wrote to it, and the writer of the first. */
 interface Output {
-  readonly kind: WriterRecord["kind"];
-  readonly sources: [Source, ...Source[]];
+  readonly set: WriterSet;
+  readonly slot: Slot;
+  readonly sources: Source[];
 }
 
-/** Publishes staged outputs and clears ledgers, once all partitions have completed. False means that time ran out. */
+/** False means that time ran out. */
 export async function publishOutputs(
   step: ClaimedStep<ChunkStep>,
   partitions: readonly PartitionRecord[],
 ): Promise<boolean> {
   const retrier = step.retrier(step.definition.retry);
-  const outputs = await retrier.call("write", "targets", () => mergeMoved(step, outputsOf(partitions)));
-  for (let published = step.record.plan!.published ?? 0; published < outputs.length;) {
-    const output = outputs[published]!;
-    if (output.kind === "ledger") await forgetLedger(step, output);
-    else if (!(await retrier.call("write", "publish", () => publish(step, output)))) return false;
-    await step.save({ plan: { ...step.record.plan!, published: ++published, publishing: undefined } });
-    if (published < outputs.length && !step.run.hasTimeFor(0)) return false;
+  const toPublish = partitions.filter(({ writers }) => writers.some(({ kind }) => kind !== "plain"));
+  const writers = await retrier.call("write", "targets", () => writersOf(step, toPublish));
+  await storeMovedTargets(step, writers);
+  const outputs = outputsOf(writers);
+  const staged = outputs.filter(({ slot }) => slot.record.kind === "staged");
+  const progress = new Progress(step, staged);
+
+  if (!progress.isUnderWay) {
+    for (const output of staged) await retrier.call("write", "check", () => call(step, output, "checkStaged"));
   }
+  while (progress.published < staged.length) {
+    const output = staged[progress.published]!;
+    if (!(await retrier.call("write", "publish", () => publish(step, output, progress)))) return false;
+    await progress.save(progress.published + 1, undefined);
+    if (progress.published < staged.length && !step.run.hasTimeFor(0)) return false;
+  }
+  for (const output of outputs) await cleanUp(step, output);
   return true;
 }
 
-function outputsOf(partitions: readonly PartitionRecord[]): Output[] {
+/** By where the job writes now, which may have changed since a partition completed. */
+function outputsOf(writers: readonly PartitionWriters[]): Output[] {
   const outputs = new Map<string, Output>();
-  for (const partition of partitions) {
-    partition.writers.forEach(({ kind, target }, slot) => {
-      if (kind === "plain") return;
-      const key = `${kind} ${target ?? slot}`;
-      if (outputs.has(key)) outputs.get(key)!.sources.push({ partition, slot });
-      else outputs.set(key, { kind, sources: [{ partition, slot }] });
-    });
+  for (const { partition, set, slots } of writers) {
+    for (const slot of slots.filter(({ record }) => record.kind !== "plain")) {
+      const { kind, target = slot.position, identity } = slot.record;
+      const output = outputs.get(`${kind} ${target}`) ?? { set, slot, sources: [] };
+      const first = output.slot.record.identity;
+      if (kind === "staged" && first?.name !== identity?.name) {
+        throw new FatalError(
+          `partitions write ${target} as ${first?.name ?? "one format"} and as ${identity?.name ?? "another"}; ` +
+            "give each format a location of its own",
+        );
+      }
+      output.sources.push({ partition, slot });
+      outputs.set(`${kind} ${target}`, output);
+    }
   }
   return [...outputs.values()];
 }
 
-/**
- * A location may have changed since some partitions completed, in the job's code or with the attempt or the time.
- * Outputs that now lead to one place are published as one, or the last would replace the others.
- */
-async function mergeMoved(step: ClaimedStep<ChunkStep>, outputs: readonly Output[]): Promise<readonly Output[]> {
-  const staged = outputs.filter(({ kind }) => kind === "staged");
-  if (new Set(staged.map(({ sources }) => sources[0].slot)).size === staged.length) return outputs;
-  const merged = new Map<unknown, Output>();
-  for (const output of outputs) {
-    const targetOf = async (writer: Writer<unknown>): Promise<string | undefined> =>
-      writer.target?.(step.chunkContext(output.sources[0].partition.value));
-    const place = (output.kind === "staged" && (await withWriter(step, output, targetOf))) || output;
-    const sources = [...(merged.get(place)?.sources ?? []), ...output.sources] as Output["sources"];
-    merged.set(place, { ...output, sources: sources.sort((a, b) => a.partition.index - b.partition.index) });
+/** So that reports name the places where the records are. */
+async function storeMovedTargets(step: ClaimedStep, writers: readonly PartitionWriters[]): Promise<void> {
+  for (const { partition, slots } of writers) {
+    if (!slots.some(({ index, record }) => hasMoved(partition.writers[index] ?? record, record))) continue;
+    const moved = { ...partition, writers: slots.map(({ record }) => record) };
+    await step.save({}, overwrite(keys.partition(step.record.run, partition.index), moved));
   }
-  return [...merged.values()];
 }
 
-function publish(step: ClaimedStep<ChunkStep>, output: Output): Promise<boolean> {
-  return withWriter(step, output, async (writer) => {
-    const finished = await writer.complete!({
-      ...step.context,
-      partitions: output.sources.map((source): StagedPartition => ({
-        index: source.partition.index,
-        stepContext: decodeContext(source.partition.checkpoint.context),
-        pieces: () => piecesOf(step, source),
-      })),
-      saved: step.record.plan!.publishing,
-      save: (publishing) => step.save({ plan: { ...step.record.plan!, publishing } }),
+/** How far publishing has come. If the outputs that it counts are no longer the same, it starts from the first. */
+class Progress {
+  published = 0;
+  saved: Json | undefined;
+  /** At `n`, the hashes of the first `n` outputs. */
+  private readonly hashes: PublishedOutputs[];
+
+  constructor(
+    private readonly step: ClaimedStep,
+    outputs: readonly Output[],
+  ) {
+    const { starts: start, plan } = step.record;
+    this.hashes = [{ start, sources: "", targets: "" }];
+    for (const output of outputs) {
+      const { sources, targets } = this.hashes.at(-1)!;
+      const own = output.sources.map(({ partition, slot }) => `${partition.index}.${slot.index}`);
+      this.hashes.push({
+        start,
+        sources: digest(sources + own.join()),
+        targets: digest(targets + output.slot.record.target),
+      });
+    }
+    // Within one start a location may hold the time, and would never be the same twice.
+    const isSame = (was: PublishedOutputs | undefined, now: PublishedOutputs | undefined): boolean =>
+      was !== undefined && was.sources === now?.sources && (was.start === start || was.targets === now.targets);
+    const { published = 0, publishing, publishedAs, publishingAs } = plan!;
+    if (isSame(publishedAs, this.hashes[published])) this.published = published;
+    if (isSame(publishingAs, this.hashes[published + 1])) this.saved = publishing;
+  }
+
+  get isUnderWay(): boolean {
+    return this.published > 0 || this.saved !== undefined;
+  }
+
+  async save(published: number, publishing: Json | undefined): Promise<void> {
+    const [publishedAs, publishingAs] = this.hashes.slice(published);
+    await this.step.save({ plan: { ...this.step.record.plan!, published, publishing, publishedAs, publishingAs } });
+    [this.published, this.saved] = [published, publishing];
+  }
+}
+
+async function publish(step: ClaimedStep, output: Output, progress: Progress): Promise<boolean> {
+  // What an earlier version of the job published must be forgotten before its files are replaced.
+  if (progress.published !== (step.record.plan!.published ?? 0)) await progress.save(progress.published, undefined);
+  const finished = await withOpenWriter(output.set, output.slot, () =>
+    output.slot.writer.complete!({
+      ...stagedContextOf(step, output),
+      saved: progress.saved,
+      save: (saved) => progress.save(progress.published, saved),
       timeIsUp: () => !step.run.hasTimeFor(0),
-    });
-    if (finished === false) await step.save();
-    return finished !== false;
-  });
+    }),
+  );
+  if (finished === false) await step.save();
+  return finished !== false;
 }
 
-/** Every record is committed by now, so a row that stays behind is untidy and no more. */
-async function forgetLedger(step: ClaimedStep<ChunkStep>, output: Output): Promise<void> {
+/** Every record is in place by now, so what stays behind is untidy and no more. */
+async function cleanUp(step: ClaimedStep, output: Output): Promise<void> {
+  const { set, slot } = output;
   try {
-    await withWriter(step, output, async (writer) => {
-      const ledger = await writer.ledger!(step.chunkContext(output.sources[0].partition.value));
-      await ledger.forget(step.record.run);
-    });
+    await call(step, output, "discardStaged");
+    if (!slot.record.abilities!.ledger) return;
+    await withOpenWriter(set, slot, async () => (await slot.writer.ledger!(set.context)).forget(step.record.run));
   } catch (error) {
     if (endsOperation(error)) throw error;
-    step.context.log.warn(`could not remove the step's rows from the ledger: ${messageOf(error)}`);
+    step.context.log.warn(`could not remove the step's staged data or its rows in the ledger: ${messageOf(error)}`);
   }
 }
 
-async function withWriter<T>(
-  step: ClaimedStep<ChunkStep>,
-  output: Output,
-  work: (writer: Writer<unknown>) => Promise<T>,
-): Promise<T> {
-  const [{ partition, slot }] = output.sources;
-  const context = step.chunkContext(partition.value);
-  const made = new WriterSet(await step.definition.writer(context), context).slots[slot];
-  if (made?.kind !== output.kind) throw changedWriters();
-  const { writer } = made;
-  await writer.open?.(context);
-  return thenClose(
-    () => work(writer),
-    async () => writer.close?.(),
-  );
+async function call(step: ClaimedStep, output: Output, method: "checkStaged" | "discardStaged"): Promise<void> {
+  const { set, slot } = output;
+  if (slot.writer[method])
+    await withOpenWriter(set, slot, async () => slot.writer[method]!(stagedContextOf(step, output)));
+}
+
+function stagedContextOf(step: ClaimedStep, { sources }: Output): StagedContext {
+  const partitions = sources.map((source) => {
+    const { index, checkpoint } = source.partition;
+    const stepContext = decodeContext(checkpoint.context);
+    const writerContext = writerContextOf(stepContext, source.slot, step.run.storage);
+    return { index, stepContext, writerContext, pieces: () => piecesOf(step, source) };
+  });
+  return { ...step.context, partitions };
 }
 
 async function* piecesOf(step: ClaimedStep, { partition, slot }: Source): AsyncGenerator<ListedFile> {
-  const expected = partition.checkpoint.staged[slot] ?? 0;
+  const expected = partition.checkpoint.staged[slot.index] ?? 0;
   if (expected === 0) return;
-  const folder = step.folders.chunksOf(partition.index, slot);
+  const folder = step.folders.chunksOf(partition.index, slot.index);
   let found = 0;
   for await (const { location, size } of committedFiles(step.run.storage, folder, partition.checkpoint)) {
     found++;

@@ -1,72 +1,68 @@
 import { causeChain, FatalError, isBadRecord } from "../../errors.js";
 import { displayJson } from "../../json.js";
-import type { ChunkContext } from "../../model/context.js";
+import type { ChunkContext, ContextValues } from "../../model/context.js";
 import type { WriterRoutes, Writers } from "../../model/step.js";
 import type { Ledger, Writer } from "../../model/writer.js";
-import type { PartitionRecord, WriterRecord } from "../../repository/records.js";
+import type { Storage } from "../../ports/storage.js";
+import { hasWritten, type PartitionRecord, type WriterRecord } from "../../repository/records.js";
 import { closeAll } from "../resources.js";
+import { matchWriters } from "./match-writers.js";
 
-interface Slot {
-  /** Its place in the order declared, which names its staged files. */
-  readonly index: number;
+interface Declared {
   readonly writer: Writer<unknown>;
-  readonly kind: WriterRecord["kind"];
-  readonly routes?: WriterRoutes<unknown>;
+  readonly router?: WriterRoutes<unknown>;
   readonly route?: string;
 }
 
-export interface Written {
-  readonly filtered: number;
-  /** By slot. */
-  readonly staged: readonly (readonly Uint8Array[])[];
+/** A writer, in the place that its partition keeps for it. */
+export interface Slot extends Declared {
+  /** Names its staged files and its `writerContext`. */
+  readonly index: number;
+  /** Its place among the writers as the job now lists them. */
+  readonly position: number;
+  readonly record: WriterRecord;
 }
 
-/** Writers whose work can be undone go first, so that the others never see a record that those turn down. */
-const WRITE_ORDER: readonly WriterRecord["kind"][] = ["staged", "ledger", "plain"];
+/** One try at writing some records, in two halves, so that the first can come before the SQL transaction. */
+export interface RangeWrite {
+  /** What each slot has staged so far. */
+  readonly staged: readonly (readonly Uint8Array[])[];
+  /** Calls the writers that only stage. */
+  toStaging(): Promise<void>;
+  /** Calls the others. Gives how many records no writer kept. */
+  toTargets(): Promise<number>;
+}
 
 /** A step's writers for one partition, acting as one. */
 export class WriterSet {
-  readonly slots: readonly Slot[];
+  slots: readonly Slot[] = [];
   ledger: Ledger | undefined;
-  /** A writer that cannot take records back has been called. */
+  /** A writer that cannot roll back has been called. */
   hasExposedRecords = false;
+  private readonly declared: readonly Declared[];
   private readonly opened = new Set<Writer<unknown>>();
   private readonly blamed = new WeakMap<object, number>();
 
   constructor(
     writers: Writers<unknown>,
-    private readonly context: ChunkContext,
+    readonly context: ChunkContext,
   ) {
-    const slots = [writers]
+    this.declared = [writers]
       .flat()
-      .flatMap((entry): Pick<Slot, "writer" | "routes" | "route">[] =>
+      .flatMap((entry): Declared[] =>
         entry && "writers" in entry
-          ? Object.entries(entry.writers).map(([route, writer]) => ({ writer, routes: entry, route }))
+          ? Object.entries(entry.writers).map(([route, writer]) => ({ writer, router: entry, route }))
           : [{ writer: entry }],
       );
-    if (slots.length === 0 || slots.some(({ writer }) => typeof writer?.write !== "function")) {
+    if (this.declared.length === 0 || this.declared.some(({ writer }) => typeof writer?.write !== "function")) {
       throw new FatalError("writer must give a writer, such as jsonlWriter(file) or { write(items) { … } }");
     }
-    this.slots = slots.map((slot, index) => ({ ...slot, index, kind: kindOf(slot.writer) }));
   }
 
-  /** A writer that came or went halfway would get only some of a partition's records. */
-  checkFits(partition: PartitionRecord): void {
-    const kindsOf = (writers: readonly WriterRecord[]): string => writers.map(({ kind }) => kind).join();
-    if (hasCommitted(partition) && kindsOf(partition.writers) !== kindsOf(this.slots)) throw changedWriters();
-  }
-
-  async open(): Promise<WriterRecord[]> {
-    const records: WriterRecord[] = [];
-    for (const { writer, kind } of this.slots) {
-      if (!this.opened.has(writer)) await writer.open?.(this.context);
-      this.opened.add(writer);
-      const target = await writer.target?.(this.context);
-      if (kind === "staged" && target !== undefined && records.some((other) => other.target === target)) {
-        throw new FatalError(`two of the step's writers write ${target}; give each a place of its own`);
-      }
-      records.push({ kind, target });
-
+  /** Makes ready to write a partition's records. Gives what to store of the writers. */
+  async open(partition: PartitionRecord): Promise<WriterRecord[]> {
+    for (const { writer } of this.declared) {
+      await this.openOne(writer);
       const ledger = await writer.ledger?.(this.context);
       if (ledger && this.ledger && ledger !== this.ledger) {
         throw new FatalError(
@@ -75,23 +71,57 @@ export class WriterSet {
       }
       this.ledger ??= ledger;
     }
-    return records;
+    this.slots = await this.slotsFor(partition);
+    return this.slots.map(({ record }) => record);
   }
 
-  /** Writes to every writer. A record counts as filtered only if no writer kept it. */
-  async write(items: readonly unknown[], key: string): Promise<Written> {
+  async openOne(writer: Writer<unknown>): Promise<void> {
+    if (!this.opened.has(writer)) await writer.open?.(this.context);
+    this.opened.add(writer);
+  }
+
+  /** The writers by slot: as declared, or once the partition has written, as it knows them. Throws if they differ. */
+  async slotsFor(partition: PartitionRecord): Promise<Slot[]> {
+    const current = await this.describe();
+    const stored = hasWritten(partition) ? partition.writers : undefined;
+    return (stored ? matchWriters(stored, current) : [...current.keys()]).map((position, index) => {
+      const [was, now] = [stored?.[index], current[position]!];
+      const firstTarget = was && (was.abilities ? was.firstTarget : was.target);
+      return {
+        ...this.declared[position]!,
+        index,
+        position,
+        record: { ...now, target: now.target ?? was?.target, firstTarget },
+      };
+    });
+  }
+
+  /** Writers whose work can be undone go first, so that the others never see a record that those reject. */
+  writeOf(items: readonly unknown[], key: string): RangeWrite {
     const staged = this.slots.map((): Uint8Array[] => []);
     const shares = new Map<unknown, Map<string, number[]>>();
-    for (const { routes } of this.slots) if (routes && !shares.has(routes)) shares.set(routes, shareOut(routes, items));
-
     const filtered = new Map<unknown, number>();
-    for (const slot of WRITE_ORDER.flatMap((kind) => this.slots.filter((other) => other.kind === kind))) {
-      const indexes = shares.get(slot.routes)?.get(slot.route!);
-      const left = await this.writeTo(slot, items, indexes, key, staged[slot.index]!);
-      const group = slot.routes ?? slot;
-      filtered.set(group, (filtered.get(group) ?? 0) + left);
-    }
-    return { filtered: Math.min(...filtered.values()), staged };
+    const writeTo = async (isWanted: (record: WriterRecord) => boolean): Promise<void> => {
+      for (const slot of this.slots.filter(({ record }) => isWanted(record))) {
+        const indexes = shares.get(slot.router)?.get(slot.route!);
+        const left = await this.writeTo(slot, items, indexes, key, staged[slot.index]!);
+        const group = slot.router ?? slot;
+        filtered.set(group, (filtered.get(group) ?? 0) + left);
+      }
+    };
+    return {
+      staged,
+      toStaging: async () => {
+        for (const { router } of this.slots)
+          if (router && !shares.has(router)) shares.set(router, shareOut(router, items));
+        await writeTo(({ kind, abilities }) => kind === "staged" && !abilities!.ledger);
+      },
+      async toTargets() {
+        await writeTo(({ abilities }) => abilities!.ledger);
+        await writeTo(({ kind }) => kind === "plain");
+        return Math.min(...filtered.values());
+      },
+    };
   }
 
   /** The index of the item that a writer blamed for this error, if it named one. */
@@ -100,7 +130,26 @@ export class WriterSet {
   }
 
   close(): Promise<void> {
-    return closeAll([...this.opened].reverse().map((writer) => () => writer.close?.()));
+    const opened = [...this.opened].reverse();
+    this.opened.clear();
+    return closeAll(opened.map((writer) => () => writer.close?.()));
+  }
+
+  private async describe(): Promise<WriterRecord[]> {
+    const records: WriterRecord[] = [];
+    for (const { writer, route } of this.declared) {
+      const kind = "complete" in writer ? "staged" : "ledger" in writer ? "ledger" : "plain";
+      // Outside a lane only a staging writer is opened, since another's `open` may empty its target.
+      if (kind === "staged") await this.openOne(writer);
+      const canTell = this.opened.has(writer) || !writer.open || writer.writerIdentity;
+      const target = canTell ? await writer.target?.(this.context) : undefined;
+      if (kind === "staged" && target !== undefined && records.some((other) => other.target === target)) {
+        throw new FatalError(`two of the step's writers write ${target}; give each a place of its own`);
+      }
+      const abilities = { ledger: "ledger" in writer, safeToRepeat: writer.safeToRepeat === true };
+      records.push({ kind, target, abilities, identity: writer.writerIdentity, route });
+    }
+    return records;
   }
 
   private async writeTo(
@@ -112,13 +161,17 @@ export class WriterSet {
   ): Promise<number> {
     const items = indexes?.map((index) => all[index]) ?? all;
     if (items.length === 0) return 0;
+    const { kind } = slot.record;
     const stage = (content: Uint8Array): void => {
-      if (slot.kind !== "staged") throw new FatalError("a writer that calls stage() needs complete() to publish it");
+      if (kind !== "staged") throw new FatalError("a writer that calls stage() needs complete() to publish it");
       staged.push(content);
     };
-    if (slot.kind === "plain") this.hasExposedRecords = true;
+    if (kind === "plain") this.hasExposedRecords = true;
+    const { stepContext, storage } = this.context;
+    const writerContext = writerContextOf(stepContext, slot, storage);
     try {
-      const result = await slot.writer.write(items, { ...this.context, key, stage });
+      const result = await slot.writer.write(items, { ...this.context, key, stage, writerContext });
+      if (Object.keys(writerContext).length > 0) stepContext[contextKey(slot)] = writerContext;
       const filtered = result?.filtered ?? 0;
       if (Number.isInteger(filtered) && filtered >= 0 && filtered <= items.length) return filtered;
       throw new FatalError(`the writer says that it filtered ${filtered} of ${items.length} records`);
@@ -130,19 +183,19 @@ export class WriterSet {
   }
 }
 
-/** Whether its writers have, or may have, some of its records for good. */
-export function hasCommitted({ checkpoint, behindLedger }: PartitionRecord): boolean {
-  return checkpoint.chunks > 0 || behindLedger === true;
+const RELEASE_1_CSV_KEY = "csvWriter ";
+
+/** It is kept in the partition's `stepContext`, and so shares its commits and rollbacks. */
+export function writerContextOf(stepContext: ContextValues, slot: Slot, storage: Storage): ContextValues {
+  const isFormerKey = (key: string): boolean =>
+    key.startsWith(RELEASE_1_CSV_KEY) &&
+    storage.resolve(key.slice(RELEASE_1_CSV_KEY.length)) === slot.record.firstTarget;
+  const key = contextKey(slot) in stepContext ? contextKey(slot) : Object.keys(stepContext).find(isFormerKey);
+  return key === undefined ? {} : (stepContext[key] as ContextValues);
 }
 
-export function changedWriters(): FatalError {
-  return new FatalError(
-    "the step's writers are not those that it started with; put them back, or run with --start-over",
-  );
-}
-
-function kindOf(writer: Writer<unknown>): WriterRecord["kind"] {
-  return "complete" in writer ? "staged" : "ledger" in writer ? "ledger" : "plain";
+function contextKey({ index }: Slot): string {
+  return `chunkline writer ${index}`;
 }
 
 function shareOut({ route, writers }: WriterRoutes<unknown>, items: readonly unknown[]): Map<string, number[]> {

@@ -2,7 +2,7 @@ import { randomId } from "../../ids.js";
 import type { Step } from "../../model/job.js";
 import type { Result } from "../../model/listeners.js";
 import { keys } from "../../repository/keys.js";
-import type { StepRecord } from "../../repository/records.js";
+import { hasWritten, type StepRecord } from "../../repository/records.js";
 import { RunFolders } from "../../repository/staged-files.js";
 import { EXECUTIONS_KEPT } from "../../repository/step-reports.js";
 import type { OpenFlow } from "../flow/open-flow.js";
@@ -42,12 +42,12 @@ export async function startedRecord(run: Run, flow: OpenFlow, step: Step, before
   return { ...resumed, run: before.run, plan: before.plan, children };
 }
 
-/** A step that failed before any record reached a target is planned anew, so that mending its input is enough. */
+/** A step that failed before any record reached a target is planned anew, so that fixing its input is enough. */
 async function hasNothingToKeep(run: Run, step: StepRecord): Promise<boolean> {
   if (step.outcome?.status !== "FAILED" || step.children) return false;
   if (!step.plan?.done) return true;
   const partitions = await run.repository.all(keys.partitions(step.run));
-  return partitions.every(({ state, untouched }) => state === "failed" && untouched);
+  return partitions.every((one) => one.state === "failed" && one.checkpoint.chunks === 0 && !hasWritten(one));
 }
 
 /** The job's failure, if the step has used up its starts. */

@@ -1,8 +1,10 @@
-import { BadRecordError, FatalError, isBadRecord } from "../../../core/errors.js";
+import { z } from "zod";
+import { BadRecordError, isBadRecord } from "../../../core/errors.js";
+import { digest } from "../../../core/ids.js";
 import type { StepContext } from "../../../core/model/context.js";
 import type { UninferredItem } from "../../../core/model/step.js";
-import type { Writer } from "../../../core/model/writer.js";
-import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
+import type { Identity, Writer } from "../../../core/model/writer.js";
+import { checkOptions, functionOption, strictOptions } from "../../../core/options.js";
 import type { SqlSession } from "./driver.js";
 import { ledgerOf } from "./ledger.js";
 import { laneSession } from "./sessions.js";
@@ -22,29 +24,39 @@ interface StatementOptions<Item> {
 
 export type SqlWriterOptions<Item = object> = ConnectionOption & (TableOptions<Item> | StatementOptions<Item>);
 
-const TABLE_OPTIONS: OptionNames<ConnectionOption & TableOptions<object>> = {
-  connection: true,
-  table: true,
-  mode: true,
-  key: true,
-  columns: true,
-};
-const STATEMENT_OPTIONS: OptionNames<ConnectionOption & StatementOptions<object>> = {
-  connection: true,
-  statement: true,
-  values: true,
-};
+const EXAMPLE = 'as in sqlWriter({ connection: "shop", table: "orders" })';
+const nameOf = (what: string): z.ZodType => z.string(`give ${what}'s name, ${EXAMPLE}`).min(1);
+
+const TABLE_OPTIONS = strictOptions<ConnectionOption & TableOptions<object>>({
+  connection: nameOf("a connection"),
+  table: nameOf("a table"),
+  mode: z.enum(["insert", "upsert", "ignore"]).optional(),
+  key: z.union([z.string(), z.array(z.string())], "use a column's name, or a list of them").optional(),
+  columns: z
+    .record(z.string(), z.union([z.string(), z.number(), functionOption()], "use a field's name or a function"))
+    .optional(),
+});
+const STATEMENT_OPTIONS = strictOptions<ConnectionOption & StatementOptions<object>>({
+  connection: nameOf("a connection"),
+  statement: z.union(
+    [z.string(), z.record(z.string(), z.string().optional())],
+    "use SQL text, or one for each kind of database",
+  ),
+  values: functionOption("use a function such as (order) => [order.amount, order.id]"),
+});
 
 /**
  * Writes records to a database exactly once, even with no unique key: each chunk's checkpoint is committed with its
  * rows, in the table `chunkline_ledger`. A record that the database refuses is rejected with the database's reason.
  */
 export function sqlWriter<Item = UninferredItem>(options: SqlWriterOptions<Item>): Writer<Item> {
-  checkOptions(options);
+  if (hasStatement(options)) checkOptions("sqlWriter with a statement", options, STATEMENT_OPTIONS);
+  else checkOptions("sqlWriter", options, TABLE_OPTIONS);
   const sessionOf = (context: StepContext): Promise<SqlSession> => laneSession(context, options.connection, "writing");
   const ledger: Writer<Item>["ledger"] = async (context) => ledgerOf(await sessionOf(context));
-  if ("statement" in options) {
+  if (hasStatement(options)) {
     return {
+      writerIdentity: statementIdentity(options.statement),
       ledger,
       target: async (context) => (await sessionOf(context)).place,
       write: async (items, context) => runForEach(await sessionOf(context), options, items),
@@ -61,6 +73,8 @@ export function sqlWriter<Item = UninferredItem>(options: SqlWriterOptions<Item>
     return loader;
   };
   return {
+    writerIdentity: tableIdentity(options),
+    safeToRepeat: options.mode === "upsert" || options.mode === "ignore",
     ledger,
     open: async (context) => void (await loaderOf(context)),
     target: async (context) => `table ${options.table} in ${(await sessionOf(context)).place}`,
@@ -68,20 +82,23 @@ export function sqlWriter<Item = UninferredItem>(options: SqlWriterOptions<Item>
   };
 }
 
-function checkOptions(given: object | undefined): void {
-  const { connection, table, statement, values } = (given ?? {}) as Record<string, unknown>;
-  const refuse = (need: string): never => {
-    throw new FatalError(`sqlWriter needs ${need}, as in sqlWriter({ connection: "shop", table: "orders" })`);
-  };
-  checkOptionNames("sqlWriter", given ?? {}, { ...TABLE_OPTIONS, ...STATEMENT_OPTIONS });
-  if (typeof connection !== "string" || connection === "") refuse("a connection");
-  if (statement === undefined && (typeof table !== "string" || table === "")) refuse("a table");
-  if (statement !== undefined && table !== undefined) refuse("either a statement or a table");
-  if (statement !== undefined && typeof values !== "function") {
-    throw new FatalError("sqlWriter needs `values` with a statement, such as (order) => [order.amount, order.id]");
-  }
-  if (statement === undefined) checkOptionNames("sqlWriter with a table", given!, TABLE_OPTIONS);
-  else checkOptionNames("sqlWriter with a statement", given!, STATEMENT_OPTIONS);
+function hasStatement<Item>(options: SqlWriterOptions<Item>): options is ConnectionOption & StatementOptions<Item> {
+  return (options as Partial<StatementOptions<Item>> | undefined)?.statement !== undefined;
+}
+
+/** `mode` and `key` are left out: they decide only what becomes of a duplicate, and changing them is a usual fix. */
+function tableIdentity<Item>({ table, columns }: TableOptions<Item>): Identity {
+  const sourceOf = (from: unknown): string => (typeof from === "function" ? "a function" : String(from));
+  const sources = columns && Object.entries(columns).map(([name, from]) => [name, sourceOf(from)] as const);
+  return { name: `table "${table}"`, options: { columns: sources && Object.fromEntries(sources) } };
+}
+
+function statementIdentity(statement: SqlText): Identity {
+  const text = (typeof statement === "string" ? statement : Object.values(statement).join("; "))
+    .replace(/\s+/g, " ")
+    .trim();
+  const shown = text.length > 200 ? `${text.slice(0, 160)}… (${digest(text)})` : text;
+  return { name: "a SQL statement", options: { statement: shown } };
 }
 
 async function runForEach<Item>(

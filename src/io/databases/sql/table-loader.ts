@@ -42,9 +42,6 @@ function writeModeOf(
   table: SqlTable,
   { mode = "insert", key }: Pick<TableOptions<unknown>, "mode" | "key">,
 ): WriteMode {
-  if (!["insert", "upsert", "ignore"].includes(mode)) {
-    throw new FatalError(`sqlWriter: mode is "${mode}"; use "insert", "upsert" or "ignore"`);
-  }
   if (mode === "insert" && key !== undefined) throw new FatalError('sqlWriter: `key` needs mode "upsert" or "ignore"');
   if (mode === "insert") return { mode };
 

@@ -1,11 +1,12 @@
-import { BadRecordError, FatalError, messageOf } from "../../../core/errors.js";
+import { z } from "zod";
+import { BadRecordError, messageOf, StepChangedError } from "../../../core/errors.js";
 import type { StagedPartition, Writer } from "../../../core/model/writer.js";
-import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
+import { didYouMean } from "../../../core/nearest.js";
+import { checkOptions, strictOptions } from "../../../core/options.js";
 import { jsonText } from "../../output/json-text.js";
 import { escapeFormula } from "../../schema/formulas.js";
 import { csvCell, csvLine, splitOwnRows } from "./csv-text.js";
-import { encodeEach } from "../../output/encode-each.js";
-import { fileWriter, type FileWriterOptions } from "../../output/file-writer.js";
+import { eachRecord, FILE_WRITER_OPTIONS, fileWriter, type FileWriterOptions } from "../../output/file-writer.js";
 import { isoTime } from "../../output/iso-time.js";
 import type { Layout } from "../../output/publish-files.js";
 
@@ -24,22 +25,35 @@ export interface CsvWriterOptions<Item = Record<string, unknown>> extends FileWr
   readonly escapeFormulas?: boolean;
 }
 
-const OPTIONS: OptionNames<CsvWriterOptions> = {
-  columns: true,
-  header: true,
-  delimiter: true,
-  lineEnd: true,
-  bom: true,
-  escapeFormulas: true,
-  gzip: true,
-};
+const OPTIONS = strictOptions<CsvWriterOptions>({
+  columns: z
+    .array(z.string())
+    .refine((names) => names.length > 0 && new Set(names).size === names.length, "name one field or more, each once")
+    .optional(),
+  header: z.boolean().optional(),
+  delimiter: z
+    .string()
+    .regex(/^[^"\r\n]$/, "use one character other than a quote or a line end")
+    .optional(),
+  lineEnd: z.enum(["\n", "\r\n"]).optional(),
+  bom: z.boolean().optional(),
+  escapeFormulas: z.boolean().optional(),
+  ...FILE_WRITER_OPTIONS,
+});
+
+// Texts are turned into bytes a few at a time, so that they die young and no chunk meets the limit on a string's length.
+const FLUSH_LENGTH = 32_768;
 
 type Dialect = Required<Omit<CsvWriterOptions, "columns" | "gzip">>;
 
-/** The columns of a partition's staged rows. If the list `grew`, its earlier rows lack the last ones. */
+/** A partition's `writerContext`. It is empty until a row is staged. */
 interface Staged {
-  readonly columns: readonly string[];
-  readonly grew: boolean;
+  columns?: readonly string[];
+  /** Earlier rows lack the last columns. */
+  grew?: boolean;
+  /** Those of the given `columns` that no record has had yet, and the fields of the first record. */
+  absent?: readonly string[];
+  fields?: readonly string[];
 }
 
 /**
@@ -50,7 +64,7 @@ export function csvWriter<Item extends object = Record<string, unknown>>(
   location: string,
   options: CsvWriterOptions<NoInfer<Item>> = {},
 ): Writer<Item> {
-  checkOptionNames("csvWriter", options, OPTIONS);
+  checkOptions("csvWriter", options, OPTIONS);
   const {
     columns: given,
     header = true,
@@ -60,44 +74,69 @@ export function csvWriter<Item extends object = Record<string, unknown>>(
     escapeFormulas = true,
   } = options;
   const dialect = { header, delimiter, lineEnd, bom, escapeFormulas };
-  checkOptions(dialect, given);
-  const key = `csvWriter ${location}`;
-  const stagedBy = ({ stepContext }: StagedPartition): Staged | undefined => stepContext[key] as Staged | undefined;
+  const stagedBy = ({ writerContext }: StagedPartition): Staged => writerContext;
 
   return fileWriter(location, options, {
     writer: "csvWriter",
-    encode(items, stepContext) {
-      const before = stepContext[key] as Staged | undefined;
-      const columns = given ?? withFieldsOf(items, before?.columns ?? []);
-      const bytes = encodeEach(items, (item) => rowText(item, columns, dialect));
-      if (before && before.columns.some((column, index) => column !== columns[index])) {
-        throw new FatalError(
-          "csvWriter: `columns` has changed since the step began; put it back, or run with --start-over",
-        );
+    name: "CSV",
+    options: { columns: given, delimiter, lineEnd, escapeFormulas },
+    extensions: delimiter === "\t" ? ["tsv", "csv"] : ["csv"],
+    encode(items, staged: Staged) {
+      const columns = given ?? withFieldsOf(items, staged.columns ?? []);
+      const bytes = rowBytes(items, columns, dialect);
+      // Release 1 stored no identity, so for its steps this is the only check.
+      if (staged.columns?.some((column, index) => column !== columns[index])) {
+        throw new StepChangedError(`csvWriter's \`columns\` are no longer ${staged.columns.join(", ")}`);
       }
-      if (columns.length !== before?.columns.length) stepContext[key] = { columns, grew: before !== undefined };
+      if (given) noteAbsentColumns(staged, given, items);
+      if (columns.length !== staged.columns?.length) [staged.grew, staged.columns] = [!!staged.columns, columns];
       return bytes;
     },
     layout(partitions): Layout {
-      const columns = given ?? [...new Set(partitions.flatMap((partition) => stagedBy(partition)?.columns ?? []))];
+      const columns = given ?? [...new Set(partitions.flatMap((partition) => stagedBy(partition).columns ?? []))];
       return {
         head: headText(columns, dialect),
         refit: (partition) => refitter(stagedBy(partition), columns, dialect),
       };
     },
+    warnings(partitions) {
+      const withRows = partitions.map(stagedBy).filter(({ columns }) => columns);
+      return (withRows[0]?.absent ?? [])
+        .filter((column) => withRows.every(({ absent }) => absent?.includes(column)))
+        .map((column) => {
+          const fix = didYouMean(column, withRows[0]!.fields ?? []) || "; check `columns`";
+          return `no record has the field "${column}", so that column is empty${fix}`;
+        });
+    },
   });
 }
 
-function checkOptions({ delimiter, lineEnd }: Dialect, columns: readonly string[] | undefined): void {
-  const refuse = (option: string, value: unknown, fix: string): never => {
-    throw new FatalError(`csvWriter: ${option} is ${JSON.stringify(value)}; ${fix}`);
-  };
-  if (!/^[^"\r\n]$/.test(delimiter))
-    refuse("delimiter", delimiter, "use one character other than a quote or a line end");
-  if (lineEnd !== "\n" && lineEnd !== "\r\n") refuse("lineEnd", lineEnd, 'use "\\n" or "\\r\\n"');
-  if (columns && (columns.length === 0 || new Set(columns).size < columns.length)) {
-    refuse("columns", columns, "name one field or more, each once");
-  }
+function noteAbsentColumns(staged: Staged, given: readonly string[], items: readonly object[]): void {
+  const hasValue = (item: object, column: string): boolean => fieldOf(item, column) !== undefined;
+  const candidates = staged.columns ? (staged.absent ?? []) : given;
+  const absent = candidates.filter((column) => !items.some((item) => hasValue(item, column)));
+  staged.absent = absent.length > 0 ? absent : undefined;
+  const others = Object.keys(items[0]!).filter((field) => !given.includes(field));
+  staged.fields = staged.absent && (staged.fields ?? others.slice(0, 50));
+}
+
+/** A column may be named "constructor" or "__proto__", which a record that lacks it inherits. */
+function fieldOf(item: object, column: string): unknown {
+  const value = (item as Record<string, unknown>)[column];
+  const isInherited = (typeof value === "function" || column === "__proto__") && !Object.hasOwn(item, column);
+  return isInherited ? undefined : value;
+}
+
+function rowBytes(items: readonly unknown[], columns: readonly string[], dialect: Dialect): Buffer {
+  const buffers: Buffer[] = [];
+  let text = "";
+  eachRecord(items, (item) => {
+    text += rowText(item, columns, dialect);
+    if (text.length <= FLUSH_LENGTH) return;
+    buffers.push(Buffer.from(text));
+    text = "";
+  });
+  return Buffer.concat([...buffers, Buffer.from(text)]);
 }
 
 function isRecord(item: unknown): item is Record<string, unknown> {
@@ -118,10 +157,7 @@ function rowText(item: unknown, columns: readonly string[], dialect: Dialect): s
   for (let index = 0; index < columns.length; index++) {
     const column = columns[index]!;
     try {
-      const value = item[column];
-      // A column may be named "constructor" or "__proto__", which a record that lacks it inherits.
-      const isInherited = (typeof value === "function" || column === "__proto__") && !Object.hasOwn(item, column);
-      text += (index === 0 ? "" : dialect.delimiter) + (isInherited ? "" : cellText(value, dialect));
+      text += (index === 0 ? "" : dialect.delimiter) + cellText(fieldOf(item, column), dialect);
     } catch (cause) {
       throw new BadRecordError(messageOf(cause).replace("as JSON", "as CSV"), { column, cause });
     }
@@ -147,14 +183,14 @@ function headText(columns: readonly string[], dialect: Dialect): string {
 
 /** Moves each cell under its column, for a partition that did not know all the columns from its first row on. */
 function refitter(
-  staged: Staged | undefined,
+  { columns: known, grew }: Staged,
   columns: readonly string[],
   { delimiter, lineEnd }: Dialect,
 ): ((text: string) => string) | undefined {
-  if (!staged) return undefined;
-  const places = columns.map((column) => staged.columns.indexOf(column));
-  const fits = staged.columns.length === columns.length && places.every((place, index) => place === index);
-  if (fits && !staged.grew) return undefined;
+  if (!known) return undefined;
+  const places = columns.map((column) => known.indexOf(column));
+  const fits = known.length === columns.length && places.every((place, index) => place === index);
+  if (fits && !grew) return undefined;
   const cellAt = (cells: readonly string[], place: number): string =>
     cells[place] === '""' ? "" : (cells[place] ?? "");
   return (text) =>

@@ -1,0 +1,85 @@
+// The writers of all partitions, as the step sees them before its lanes start and after they end.
+import { StepChangedError } from "../../errors.js";
+import { canonicalJson } from "../../json.js";
+import type { ChunkStep } from "../../model/job.js";
+import { hasWritten, type PartitionRecord } from "../../repository/records.js";
+import { thenClose } from "../resources.js";
+import type { ClaimedStep } from "../step/claimed-step.js";
+import { ledgerEntry } from "./claimed-partition.js";
+import { hasMoved } from "./match-writers.js";
+import { WriterSet, type Slot } from "./writer-set.js";
+
+export interface PartitionWriters {
+  readonly partition: PartitionRecord;
+  /** Closed. Partitions of one entry share a set. */
+  readonly set: WriterSet;
+  readonly slots: readonly Slot[];
+}
+
+/** Makes each partition's writers as the job now has them. Throws if they do not fit what it has written. */
+export async function writersOf(
+  step: ClaimedStep<ChunkStep>,
+  partitions: readonly PartitionRecord[],
+): Promise<PartitionWriters[]> {
+  const sets = new Map<string, WriterSet>();
+  const found: PartitionWriters[] = [];
+  for (const partition of partitions) {
+    const entry = canonicalJson(partition.value);
+    if (!sets.has(entry)) {
+      const context = step.chunkContext(partition.value);
+      sets.set(entry, new WriterSet(await step.definition.writer(context), context));
+    }
+    const set = sets.get(entry)!;
+    found.push({
+      partition,
+      set,
+      slots: await thenClose(
+        () => set.slotsFor(partition),
+        () => set.close(),
+      ),
+    });
+  }
+  return found;
+}
+
+/**
+ * Comes before any lane of a restart. A lane checks only the partition that it claims, so it could begin a fresh one
+ * with the edited job, and then neither version would fit.
+ */
+export async function verifyRestart(
+  step: ClaimedStep<ChunkStep>,
+  partitions: readonly PartitionRecord[],
+): Promise<void> {
+  const { plan, starts } = step.record;
+  if (starts === 1 || plan!.verifiedIn === starts) return;
+  // A factory of the user's own writers may have side effects, so of its completed partitions one stands for all.
+  const isOpaque = ({ state, writers }: PartitionRecord): boolean =>
+    state === "completed" && writers.every(({ kind, identity }) => kind === "plain" && !identity);
+  const written = partitions.filter(hasWritten);
+  const sample = written.find(isOpaque);
+  const wanted = written.filter((partition) => partition === sample || !isOpaque(partition));
+  await step.retrier(step.definition.retry).call("write", "verify", async () => {
+    for (const writers of await writersOf(step, wanted)) await verifyLedger(step, writers);
+  });
+  await step.save({ plan: { ...plan!, verifiedIn: starts } });
+}
+
+/** A database may get a new address. It is the same one if the partition's ledger row is there. */
+async function verifyLedger(step: ClaimedStep, { partition, set, slots }: PartitionWriters): Promise<void> {
+  const moved = slots.find(
+    ({ index, record }) => record.abilities!.ledger && hasMoved(partition.writers[index]!, record),
+  );
+  if (!moved) return;
+  const ledger = async (): Promise<unknown> =>
+    (await moved.writer.ledger!(set.context)).claim(ledgerEntry(step.record.run, partition));
+  if (await withOpenWriter(set, moved, ledger)) return;
+  throw new StepChangedError(
+    `the step wrote to ${partition.writers[moved.index]!.target} and now writes to ${moved.record.target}, ` +
+      "whose ledger has no row for it",
+  );
+}
+
+export async function withOpenWriter<T>(set: WriterSet, { writer }: Slot, work: () => Promise<T>): Promise<T> {
+  await set.openOne(writer);
+  return thenClose(work, () => set.close());
+}
