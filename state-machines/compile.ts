@@ -42,7 +42,8 @@ export function hasDistributedMap(flow: FlowShape): boolean {
 
 function flowStates(flow: FlowShape, label: string, exits: Exits, worker: WorkerTarget): States {
   const router = `${label}: route`;
-  const unknownStep = `${label}: unknown step`;
+  // A state's name has 80 characters at most, and a label may take 67.
+  const unknownStep = `${label}: unknown`;
   return {
     // A restart or a handover can enter a flow at any step.
     [router]: choose(
