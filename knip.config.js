@@ -19,7 +19,13 @@ export default {
   ignoreUnresolved: ["./index.mjs"],
   // A type that an exported signature mentions is of use, though nothing imports it.
   ignoreExportsUsedInFile: { interface: true, type: true },
-  ignoreBinaries: ["mvn", "openssl"],
-  // Run by their paths, or through npx.
-  ignoreDependencies: ["aws-cdk", "publint"],
+  ignoreBinaries: ["mvn", "micromamba", "openssl"],
+  ignoreDependencies: [
+    // Run by their paths, or through npx.
+    "aws-cdk",
+    "publint",
+    // The SDK's indirect packages are listed only to pin them.
+    /^@(aws|smithy)\//,
+    /^@aws-sdk\/(?!client-|s3-request-presigner)/,
+  ],
 };

@@ -35,6 +35,7 @@ export type {
   Part,
   PlanContext,
   PlanUpdate,
+  ReaderIdentity,
   Reader,
   ReadReject,
   RecordSource,

@@ -38,7 +38,7 @@ job.chunk("async-list", {
   ],
 });
 job.chunk("fields", { reader, writer: () => sqlWriter({ ...table, columns: { user_id: "id", name: "name" } }) });
-job.chunk("csv", { reader, writer: () => csvWriter<User>("users.csv", { columns: ["id", "name"] }) });
+job.chunk("csv", { reader, writer: () => csvWriter("users.csv", { columns: ["id", "name"] }) });
 job.chunk("dynamodb", { reader, writer: () => dynamoDbWriter({ table: "users" }) });
 job.chunk("mongodb", { reader, writer: () => mongoDbWriter({ connection: "shop", collection: "users" }) });
 job.chunk("annotated", {

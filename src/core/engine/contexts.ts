@@ -68,7 +68,7 @@ export function stepContextOf(run: Run, { step, jobContext, stepContext, resourc
 
 async function openInput(run: Run, stepRun: string, given: string): Promise<InputFile> {
   const location = run.storage.resolve(given);
-  // A launch pins its parameters anew, having checked their content, so a restart survives a fresh copy of a file.
+  // A launch pins its parameters again, having checked their content, so a restart survives a fresh copy of a file.
   const launched = run.execution.inputs.find(({ file }) => file.location === location);
   const file = launched?.file ?? (await pin(run, stepRun, location));
   return { ...file, read: (start, end) => run.storage.read(file, start, end) };

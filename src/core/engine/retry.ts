@@ -6,26 +6,26 @@ import type { Lease } from "../repository/records.js";
 import { endsOperation } from "./results.js";
 import type { Run } from "./run.js";
 
-/** With no policy, a passing fault gets 13 to 25 seconds: about as long as a database takes to fail over. */
+/** With no policy, a transient error gets 13 to 25 seconds: about as long as a database takes to fail over. */
 const TRANSIENT_POLICY: RetryOptions = { attempts: 8 };
 const STOP_CHECK_MS = 1_000;
 
-/** The work gives way, to a backoff that outlasts the invocation or to a stop, and goes on from its checkpoint. */
+/** The work yields, to a backoff that outlasts the invocation or to a stop, and goes on from its checkpoint. */
 export class Postponed extends Error {
   constructor(readonly hold: Pick<Lease, "tries" | "notBefore">) {
     super("postponed");
   }
 }
 
-const SYSTEM_FAULT =
+const SYSTEM_ERROR =
   /^E(CONN(RESET|REFUSED|ABORTED)|PIPE|TIMEDOUT|(HOST|NET)UNREACH|NOTFOUND|AI_AGAIN|NOSPC|DQUOT|IO|MFILE)$/;
 
 /** Whether one record is to blame. A lost connection or a full disk never is, whatever the job names. */
 export function marksBadRecord(error: unknown, skip: SkipOptions | undefined): boolean {
   const chain = causeChain(error);
-  const isSystemFault = (link: unknown): boolean => SYSTEM_FAULT.test(String((link as { code?: unknown })?.code));
+  const isSystemError = (link: unknown): boolean => SYSTEM_ERROR.test(String((link as { code?: unknown })?.code));
   if (error instanceof Postponed || endsOperation(error)) return false;
-  if (chain.some((link) => isTransient(link) || isFatal(link) || isSystemFault(link))) return false;
+  if (chain.some((link) => isTransient(link) || isFatal(link) || isSystemError(link))) return false;
   return chain.some((link) => isBadRecord(link) || isZodError(link)) || matchesError(skip?.on ?? [], error);
 }
 

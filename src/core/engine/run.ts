@@ -31,7 +31,7 @@ export class Run {
     return this.runtime.clock.now() + milliseconds < this.deadline;
   }
 
-  /** Whether a stop has been asked for, or the execution was settled without this worker. */
+  /** Whether a stop has been asked for, or the execution was finalized without this worker. */
   async mustStop(): Promise<boolean> {
     const status = (await this.repository.get(this.stored.key))?.value.status;
     return status === undefined || status === "STOPPING" || !isRunning(status);

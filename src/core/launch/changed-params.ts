@@ -43,7 +43,7 @@ export async function findUnderFormerKey(
     } else if (isRunning(last.status) || (await instanceHasWritten(repository, last))) {
       const message =
         `job "${job.name}" has an unfinished instance (execution ${last.id}), and since it began ${doubts.join(", and ")}. ` +
-        `Finish it with: chunkline restart ${last.id}; or pass --start-over to abandon it and begin anew; ` +
+        `Finish it with: chunkline restart ${last.id}; or pass --start-over to abandon it and begin again; ` +
         "what is already written stays, so remove it first if it would be doubled";
       throw new RefusedError("RESTART_REFUSED", message, { executionId: last.id });
     }

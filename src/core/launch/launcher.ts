@@ -55,8 +55,8 @@ export class Launcher {
       await listRelease1Instances(this.repository, this.job.name);
       for (;;) {
         const instance = await instanceOf(this.runtime, execution);
-        const twin = await this.launchedBy(options.idempotencyKey);
-        if (twin) return twin;
+        const duplicate = await this.launchedBy(options.idempotencyKey);
+        if (duplicate) return duplicate;
         const last = instance.latest.value;
         this.checkResumable(last);
         const inputs = await Promise.all(last.inputs.map((input) => pinAgain(this.runtime, last, input)));
@@ -95,9 +95,9 @@ export class Launcher {
         ? ((await findInstance(runtime, job.name, identity.instanceKey)) ??
           (await findUnderFormerKey(runtime, job, identity, options)))
         : undefined;
-      // Looked up after the instance, so that a twin request that has just won is found here and not refused below.
-      const twin = await this.launchedBy(options.idempotencyKey);
-      if (twin) return twin;
+      // Looked up after the instance, so that a duplicate request that has just won is found here and not refused below.
+      const duplicate = await this.launchedBy(options.idempotencyKey);
+      if (duplicate) return duplicate;
       const launched = isWanted
         ? await this.tryLaunch(identity, instance, options)
         : await storeNoop(this.launchOf(identity, options));

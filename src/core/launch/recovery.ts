@@ -15,7 +15,7 @@ import { isRunning } from "../operations/reports.js";
 
 const SENDING_MS = 60_000;
 
-/** An execution as it truly stands: if its runner is gone it is settled first, and if it never had one it gets one. */
+/** An execution as it truly stands: if its runner is gone it is finalized first, and if it never had one it gets one. */
 export async function currentExecution(runtime: Runtime, id: string): Promise<Stored<ExecutionRecord>> {
   const repository = new Repository(runtime.store);
   for (;;) {

@@ -1,6 +1,7 @@
 import type { Json } from "../json.js";
 import type { ChunkContext } from "./context.js";
 import type { SourceRow } from "./source-row.js";
+import type { Identity } from "./writer.js";
 
 export type { SourceCell, SourceRow } from "./source-row.js";
 
@@ -72,11 +73,18 @@ export interface PlanContext extends ChunkContext {
   readonly stagingFolder: string;
 }
 
+export interface ReaderIdentity extends Identity {
+  /** The file that it reads, if it reads one. */
+  readonly location?: string;
+}
+
 /**
  * A resumable source of records. After a crash it is opened at the last committed position, so the records
  * after that position are read again, and those before it never are.
  */
 export interface Reader<Item, Spec extends Json = Json, Position extends Json = Json> {
+  /** Stored with the plan. Positions mean nothing to another reader, so a step refuses to go on if this changes. */
+  readonly readerIdentity?: ReaderIdentity;
   /**
    * Looks at the input once, before anything is written. What it yields is frozen, and reused on restart.
    * Without it there is one part, whose spec is null.

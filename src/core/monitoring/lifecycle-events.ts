@@ -5,7 +5,7 @@ import type { Counts } from "../operations/reports.js";
 import type { LogFields } from "../ports/logger.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import type { Change } from "../repository/repository.js";
-import { addCounts, NO_COUNTS } from "../repository/tally.js";
+import { addCounts, NO_COUNTS } from "../repository/step-reports.js";
 import { noticeChanges, sendNotice, type JobFinished } from "./outbox.js";
 
 /** Keeps an event well inside EventBridge's limit. */

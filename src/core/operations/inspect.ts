@@ -5,7 +5,7 @@ import { keys } from "../repository/keys.js";
 import type { ExecutionRecord, PartitionRecord, StepRecord } from "../repository/records.js";
 import type { Repository } from "../repository/repository.js";
 import { stepsOf } from "../repository/step-reports.js";
-import { tallyOf } from "../repository/tally.js";
+import { tallyOf } from "../repository/step-reports.js";
 import { launchesOf } from "../retention/instance-history.js";
 import { flowGraphOf } from "../model/graph.js";
 import {

@@ -5,6 +5,7 @@ import type { Result } from "../model/listeners.js";
 import type { Identity } from "../model/writer.js";
 import type { Counts, Failure, Status, StepExecution, StepReport } from "../operations/reports.js";
 import type { FileInfo } from "../ports/storage.js";
+import type { ReaderIdentity } from "../model/reader.js";
 
 export const FORMAT_VERSION = 1;
 
@@ -122,7 +123,7 @@ export interface StepRecord {
   readonly plan?: Plan;
   readonly children?: Children;
   /** As of its last end. */
-  readonly tally?: Tally;
+  readonly tally?: StepTotals;
 }
 
 /** Who works on a step or a partition, and how that has gone since its last checkpoint. */
@@ -178,7 +179,7 @@ export interface Children {
   readonly result: Result;
 }
 
-export interface Tally extends Counts {
+export interface StepTotals extends Counts {
   readonly partitions: number;
   readonly completed: number;
   readonly progress?: number;
@@ -200,6 +201,11 @@ export interface Checkpoint {
   readonly staged: readonly number[];
 }
 
+export interface ReaderRecord extends ReaderIdentity {
+  /** Of its file, if that is a parameter. The same content may then be read from another location. */
+  readonly checksum?: string;
+}
+
 export interface WriterRecord {
   readonly target?: string;
   /** Whether it has `complete`, else `ledger`, or neither. */
@@ -219,6 +225,8 @@ export interface PartitionRecord {
   /** Its entry in the step's `partitions`. */
   readonly value: Json;
   readonly spec: Json;
+  /** Of the reader that planned it. Null if that has no identity; release 1 left it out. */
+  readonly reader?: ReaderRecord | null;
   readonly size?: number;
   readonly state: "pending" | "held" | "completed" | "failed";
   /** The start of the step under which it was last claimed, and by which lane. */

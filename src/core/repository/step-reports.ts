@@ -1,8 +1,7 @@
-import type { StepReport } from "../operations/reports.js";
+import type { Counts, StepReport } from "../operations/reports.js";
 import { keys } from "./keys.js";
-import type { StepRecord, Tally } from "./records.js";
+import type { PartitionRecord, StepRecord, StepTotals } from "./records.js";
 import type { Repository } from "./repository.js";
-import { addCounts, NO_COUNTS, tallyOf } from "./tally.js";
 
 export const EXECUTIONS_KEPT = 10;
 
@@ -21,20 +20,20 @@ export async function stepReportsOf(repository: Repository, instanceId: string):
     const { name, kind, outcome, children } = step;
     if (kind === "decide" || kind === "split") continue;
     const earlier = reports.get(name);
-    const tally = await currentTally(repository, step);
+    const totals = await currentTotals(repository, step);
     reports.set(name, {
       name,
       kind,
       status: outcome?.status ?? "STARTED",
       exitStatus: outcome?.exitStatus ?? "EXECUTING",
-      ...addCounts(earlier ?? NO_COUNTS, tally ?? NO_COUNTS),
+      ...addCounts(earlier ?? NO_COUNTS, totals ?? NO_COUNTS),
       starts: (earlier?.starts ?? 0) + step.starts,
       executions: [...(earlier?.executions ?? []), ...step.executions].slice(-EXECUTIONS_KEPT),
-      progress: tally?.progress,
+      progress: totals?.progress,
       partitions: children
         ? { total: children.list.length, completed: children.completed }
-        : tally && { total: tally.partitions, completed: tally.completed },
-      targets: tally?.targets,
+        : totals && { total: totals.partitions, completed: totals.completed },
+      targets: totals?.targets,
       children: children?.latest,
       failure: outcome?.failure && { ...outcome.failure, stack: undefined },
     });
@@ -42,7 +41,37 @@ export async function stepReportsOf(repository: Repository, instanceId: string):
   return [...reports.values()];
 }
 
-async function currentTally(repository: Repository, step: StepRecord): Promise<Tally | undefined> {
+async function currentTotals(repository: Repository, step: StepRecord): Promise<StepTotals | undefined> {
   if (step.kind !== "chunk" || step.outcome) return step.tally;
-  return tallyOf(await repository.all(keys.partitions(step.run)));
+  return stepTotalsOf(await repository.all(keys.partitions(step.run)));
+}
+
+export const NO_COUNTS: Counts = { read: 0, written: 0, filtered: 0, skipped: 0 };
+
+const MAX_TARGETS = 5;
+
+export function addCounts(a: Counts, b: Counts): Counts {
+  return {
+    read: a.read + b.read,
+    written: a.written + b.written,
+    filtered: a.filtered + b.filtered,
+    skipped: a.skipped + b.skipped,
+  };
+}
+
+export function stepTotalsOf(partitions: readonly PartitionRecord[]): StepTotals {
+  const sum = (amount: (partition: PartitionRecord) => number): number =>
+    partitions.reduce((total, partition) => total + amount(partition), 0);
+  const share = ({ checkpoint, size = 1 }: PartitionRecord): number =>
+    checkpoint.done ? size : Math.min(size, checkpoint.progress ?? 0);
+  const size = sum((partition) => partition.size ?? 1);
+  const measurable = size > 0 && (partitions.length > 1 || partitions[0]?.size !== undefined);
+  const targets = new Set(partitions.flatMap(({ writers }) => writers.flatMap(({ target }) => target ?? [])));
+  return {
+    ...partitions.map(({ checkpoint }) => checkpoint.counts).reduce(addCounts, NO_COUNTS),
+    partitions: partitions.length,
+    completed: sum(({ state }) => Number(state === "completed")),
+    progress: measurable ? sum(share) / size : undefined,
+    targets: [...targets].slice(0, MAX_TARGETS),
+  };
 }

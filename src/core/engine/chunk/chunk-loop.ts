@@ -1,7 +1,7 @@
 import type { Counts } from "../../operations/reports.js";
 import type { PartitionRecord } from "../../repository/records.js";
 import { encodeContext, restoreContext } from "../context-values.js";
-import { advanced, MAX_ATTEMPTS_WITHOUT_PROGRESS, stalledMessage } from "../leases.js";
+import { renewed, MAX_ATTEMPTS_WITHOUT_PROGRESS, noProgressMessage } from "../leases.js";
 import { closeAll, thenClose } from "../resources.js";
 import { endsOperation, failedBy, failedWith } from "../results.js";
 import { Postponed } from "../retry.js";
@@ -17,7 +17,7 @@ import { WriterSet } from "./writer-set.js";
 export async function workOnPartition(partition: ClaimedPartition): Promise<boolean> {
   const { run, definition } = partition.lane;
   if (partition.record.hold.stalls > MAX_ATTEMPTS_WITHOUT_PROGRESS) {
-    await partition.release("failed", { result: failedWith(stalledAt(partition), definition.name) });
+    await partition.release("failed", { result: failedWith(noProgressFailure(partition), definition.name) });
     return true;
   }
 
@@ -46,7 +46,7 @@ export async function workOnPartition(partition: ClaimedPartition): Promise<bool
     await partition.release(partition.checkpoint.done ? "completed" : "held", certainty);
   } catch (error) {
     if (error instanceof Postponed || error instanceof LedgerMoved) {
-      const hold = { ...advanced(partition.record.hold), ...(error instanceof Postponed && error.hold) };
+      const hold = { ...renewed(partition.record.hold), ...(error instanceof Postponed && error.hold) };
       await partition.release("held", { ...certainty, hold });
     } else {
       await partition.release("failed", { ...certainty, result: failedBy(run.job, error, definition.name) });
@@ -124,11 +124,11 @@ function countsSince(before: Counts, after: Counts): Counts {
   return { read: change("read"), written: change("written"), filtered: change("filtered"), skipped: change("skipped") };
 }
 
-function stalledAt({ record, lane, chunkSize }: ClaimedPartition): { name: string; message: string } {
+function noProgressFailure({ record, lane, chunkSize }: ClaimedPartition): { name: string; message: string } {
   const { read } = record.checkpoint.counts;
   const { partitions } = lane.step.plan!;
   const partition = record.name ?? (partitions > 1 ? `partition ${record.index}` : "the input");
   const where = `on records ${read + 1} to ${read + chunkSize} of ${partition}`;
   const advice = "look for a record that kills it, lower chunkSize, or give it more memory or time, then restart";
-  return { name: "WorkerDiedError", message: stalledMessage(where, advice) };
+  return { name: "WorkerDiedError", message: noProgressMessage(where, advice) };
 }

@@ -52,7 +52,7 @@ export class Chunk {
     const place = this.placeOf(item);
     const { file, line, row, raw = textOf(this.batch.items[item]) } = this.batch.source?.(item) ?? {};
     const record = this.numberUnless(line, place);
-    return { place, error, reject: { step: this.step, phase, file, line, record, ...faultOf(error), raw, row } };
+    return { place, error, reject: { step: this.step, phase, file, line, record, ...reasonOf(error), raw, row } };
   }
 
   private numberUnless(line: number | undefined, place: number): number | undefined {
@@ -72,7 +72,7 @@ function textOf(item: unknown): string {
   }
 }
 
-function faultOf(error: unknown): Pick<Reject, "column" | "reason"> {
+function reasonOf(error: unknown): Pick<Reject, "column" | "reason"> {
   const [issue] = isZodError(error) ? error.issues : [];
   if (issue) return { column: issue.path.join(".") || undefined, reason: issue.message };
   return { column: causeChain(error).find(isBadRecord)?.column, reason: messageOf(error) };

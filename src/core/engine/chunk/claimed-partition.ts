@@ -18,7 +18,7 @@ import { patch, revise, type Stored } from "../../repository/repository.js";
 import { RunFolders } from "../../repository/staged-files.js";
 import { decodeContext, readOnlyJobContext } from "../context-values.js";
 import { stepContextOf } from "../contexts.js";
-import { advanced, claimed } from "../leases.js";
+import { renewed, acquired } from "../leases.js";
 import { stepListeners } from "../listeners.js";
 import type { Resources } from "../resources.js";
 import { Retrier } from "../retry.js";
@@ -73,7 +73,7 @@ export class ClaimedPartition {
       state: "held",
       start: lane.step.starts,
       lane: lane.index,
-      hold: claimed(start === lane.step.starts ? hold : advanced(hold)),
+      hold: acquired(start === lane.step.starts ? hold : renewed(hold)),
       untouched: false,
       result: undefined,
     });
@@ -102,12 +102,12 @@ export class ClaimedPartition {
   }
 
   async saveCheckpoint(checkpoint: Checkpoint): Promise<void> {
-    await this.save({ checkpoint, hold: advanced(this.record.hold) });
+    await this.save({ checkpoint, hold: renewed(this.record.hold) });
   }
 
   /** Leaves the partition, and gives back the skips of a chunk that was not committed. */
   async release(state: PartitionRecord["state"], changes: Partial<PartitionRecord> = {}): Promise<void> {
-    const final = { state, hold: advanced(this.record.hold), ...changes };
+    const final = { state, hold: renewed(this.record.hold), ...changes };
     if (!(final.behindLedger ?? this.record.behindLedger)) await this.reserveSkips(0);
     await this.save(final);
   }
@@ -121,7 +121,7 @@ export class ClaimedPartition {
     const row = await ledger.claim(ledgerEntry(this.lane.step.run, this.record));
     if (row && row.epoch !== this.record.hold.epoch) throw this.fenced();
     const checkpoint = row ? parseCheckpoint(row.checkpoint) : this.checkpoint;
-    // This write also fences a worker so late that it made the row anew, after the finished step had removed it.
+    // This write also fences a worker so late that it made the row again, after the finished step had removed it.
     await this.save({ checkpoint, behindLedger: true });
     if (!row) {
       throw new FatalError(

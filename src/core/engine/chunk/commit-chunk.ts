@@ -2,14 +2,14 @@
 import { causeChain, isTransient } from "../../errors.js";
 import type { Checkpoint } from "../../repository/records.js";
 import { stagedName } from "../../repository/staged-files.js";
-import { addCounts } from "../../repository/tally.js";
+import { addCounts } from "../../repository/step-reports.js";
 import { encodeContext, savepointOf } from "../context-values.js";
 import { marksBadRecord } from "../retry.js";
 import { inInputOrder, SkipLimitError, type Chunk, type Skipped } from "./chunk.js";
 import type { ClaimedPartition } from "./claimed-partition.js";
 import type { RangeWrite, WriterSet } from "./writer-set.js";
 
-/** The ledger no longer stands where this worker left it, so the partition must be claimed afresh. */
+/** The ledger no longer stands where this worker left it, so the partition must be claimed from scratch. */
 export class LedgerMoved extends Error {}
 
 export async function commitChunk(partition: ClaimedPartition, writers: WriterSet, chunk: Chunk): Promise<void> {

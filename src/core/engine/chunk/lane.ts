@@ -26,7 +26,7 @@ export async function runLane(run: Run, name: string, lane: number): Promise<Dir
   return workOnLane(run, definition, step, lane);
 }
 
-/** Claims one unfinished partition after another, until none is left or the lane must give way. */
+/** Claims one unfinished partition after another, until none is left or the lane must yield. */
 export async function workOnLane(run: Run, definition: ChunkStep, step: StepRecord, index: number): Promise<Directive> {
   if (run.execution.status === "STOPPING") return { next: "done" };
   const jobContext = await run.loadJobContext();
@@ -42,7 +42,7 @@ export async function workOnLane(run: Run, definition: ChunkStep, step: StepReco
 
       const partition = await ClaimedPartition.claim(lane, stored);
       if (!partition) {
-        // No other lane would take up what is this lane's own.
+        // No other lane would claim what is this lane's own.
         if (stored.value.index === index || start === step.starts) return { next: "continue" };
         continue;
       }
@@ -72,7 +72,7 @@ async function* candidates({ run, definition, step, index }: Lane): AsyncGenerat
 
   const own = await run.repository.get(keys.partition(step.run, index));
   if (own && index < lanes && isOpen(own.value)) yield own;
-  // Each search starts afresh, since other lanes claim what follows while this one works.
+  // Each search starts from scratch, since other lanes claim what follows while this one works.
   const nextAfter = async (last: number): Promise<Stored<PartitionRecord> | undefined> => {
     const options = { after: sortable(last), pageSize: lanes };
     for await (const stored of run.repository.scan(keys.partitions(step.run), options)) {

@@ -1,15 +1,17 @@
 import { sortable } from "../../ids.js";
 import { encodeValue, type Json } from "../../json.js";
 import type { ChunkStep } from "../../model/job.js";
-import type { Part, PlanUpdate } from "../../model/reader.js";
+import type { Part, PlanUpdate, Reader } from "../../model/reader.js";
 import { chunkSizeOf, concurrencyOf } from "../../model/step.js";
 import { STORE_LIMITS } from "../../ports/store.js";
 import { keys } from "../../repository/keys.js";
 import type { PartitionRecord, Plan } from "../../repository/records.js";
 import { overwrite, type Change } from "../../repository/repository.js";
-import { NO_COUNTS } from "../../repository/tally.js";
+import { NO_COUNTS } from "../../repository/step-reports.js";
 import type { ClaimedStep } from "../step/claimed-step.js";
 import { freezeList, loadList } from "../step/frozen-list.js";
+import { readerRecordOf } from "./identities.js";
+import type { ChunkContext } from "../../model/context.js";
 
 /** Leaves room for the step's record and the job's context. */
 const PARTITIONS_PER_COMMIT = STORE_LIMITS.transactionItems - 10;
@@ -42,9 +44,14 @@ async function extendPlan(step: ClaimedStep<ChunkStep>): Promise<void> {
 
   while (!plan.done) {
     const value = entries[plan.entry]!;
-    for await (const { parts, resumeFrom } of updatesFor(step, plan, value, entries.length)) {
+    const context = step.chunkContext(value);
+    const reader = await step.definition.reader(context);
+    for await (const { parts, resumeFrom } of updatesFor(step, plan, reader, context, entries.length)) {
       const first = plan.partitions;
-      const added = parts.map((part, offset) => newPartition(step, first + offset, value, part));
+      const added: PartitionRecord[] = parts.map((part, offset) => ({
+        ...newPartition(step, first + offset, value, part),
+        reader: readerRecordOf(run, reader),
+      }));
       const entryIsPlanned = resumeFrom === undefined;
       // An input with no records still gives its writer's empty output.
       if (entryIsPlanned && added.length === 0 && !plan.entryHasParts) added.push(newPartition(step, first, value));
@@ -76,12 +83,11 @@ async function extendPlan(step: ClaimedStep<ChunkStep>): Promise<void> {
 async function* updatesFor(
   step: ClaimedStep<ChunkStep>,
   plan: Plan,
-  value: Json,
+  reader: Reader<unknown>,
+  context: ChunkContext,
   entries: number,
 ): AsyncGenerator<PlanUpdate> {
   const { run, definition } = step;
-  const context = step.chunkContext(value);
-  const reader = await definition.reader(context);
   if (typeof reader?.open !== "function") {
     throw new TypeError(
       "reader must give a reader, such as csvReader(file); wrap a list or an iterable in itemsReader()",

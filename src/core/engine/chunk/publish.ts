@@ -12,7 +12,7 @@ import { committedFiles } from "../../repository/staged-files.js";
 import { decodeContext } from "../context-values.js";
 import { endsOperation } from "../results.js";
 import type { ClaimedStep } from "../step/claimed-step.js";
-import { hasMoved } from "./match-writers.js";
+import { hasMoved } from "./identities.js";
 import { withOpenWriter, writersOf, type PartitionWriters } from "./step-writers.js";
 import { writerContextOf, type Slot, type WriterSet } from "./writer-set.js";
 

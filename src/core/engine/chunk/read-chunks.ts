@@ -6,6 +6,7 @@ import type { EncodedValues } from "../../repository/records.js";
 import { applyChanges, decodeContext, encodeContext, restoreContext } from "../context-values.js";
 import { yieldToEventLoop } from "../run.js";
 import type { ClaimedPartition } from "./claimed-partition.js";
+import { checkReader, readerRecordOf } from "./identities.js";
 
 /** A partition's batches from its checkpoint on, with retries, and at most one read ahead. */
 export class Batches {
@@ -46,10 +47,9 @@ export class Batches {
 
   private read(): Promise<Batch<unknown>> {
     const { context } = this;
-    const { lane, record, retrier } = this.partition;
-    return retrier.call("read", "read", async () => {
+    return this.partition.retrier.call("read", "read", async () => {
       try {
-        this.cursor ??= await (await lane.definition.reader(context)).open(context, record.spec, this.position);
+        this.cursor ??= await this.open();
         return this.accept(await this.cursor.read(this.partition.chunkSize));
       } catch (error) {
         await this.closeCursor().catch(() => undefined);
@@ -57,6 +57,13 @@ export class Batches {
         throw error;
       }
     });
+  }
+
+  private async open(): Promise<Cursor<unknown>> {
+    const { lane, record } = this.partition;
+    const reader = await lane.definition.reader(this.context);
+    checkReader(record.reader, readerRecordOf(lane.run, reader), lane.step.starts > 1);
+    return reader.open(this.context, record.spec, this.position);
   }
 
   private accept(batch: Batch<unknown>): Batch<unknown> {

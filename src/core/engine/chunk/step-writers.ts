@@ -6,7 +6,7 @@ import { hasWritten, type PartitionRecord } from "../../repository/records.js";
 import { thenClose } from "../resources.js";
 import type { ClaimedStep } from "../step/claimed-step.js";
 import { ledgerEntry } from "./claimed-partition.js";
-import { hasMoved } from "./match-writers.js";
+import { hasMoved } from "./identities.js";
 import { WriterSet, type Slot } from "./writer-set.js";
 
 export interface PartitionWriters {

@@ -6,7 +6,7 @@ import type { Ledger, Writer } from "../../model/writer.js";
 import type { Storage } from "../../ports/storage.js";
 import { hasWritten, type PartitionRecord, type WriterRecord } from "../../repository/records.js";
 import { closeAll } from "../resources.js";
-import { matchWriters } from "./match-writers.js";
+import { matchWriters } from "./identities.js";
 
 interface Declared {
   readonly writer: Writer<unknown>;

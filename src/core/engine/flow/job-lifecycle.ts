@@ -92,7 +92,7 @@ function unfinished({ failure, exitStatus }: ExecutionRecord, step: string | und
   return failedWith(lost ?? { name: "ExecutionLostError", message: "the execution ended before its flow did" }, step);
 }
 
-/** A stop request may change the record at any time, so the changes are made afresh until they hold. */
+/** A stop request may change the record at any time, so the changes are made from scratch until they hold. */
 async function updateExecution(
   run: Run,
   jobContext: JobContextCopy,
@@ -104,7 +104,7 @@ async function updateExecution(
     stored = await run.repository.get(run.stored.key)
   ) {
     if (!stored || !isRunning(stored.value.status))
-      throw new FencedError("the execution was settled by another worker");
+      throw new FencedError("the execution was finalized by another worker");
     const changes = changesTo(stored);
     if (await jobContext.commitWith(...changes)) return (changes[0] as Stored<ExecutionRecord>).value;
   }

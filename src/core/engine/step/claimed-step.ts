@@ -9,7 +9,7 @@ import { patch, type Change, type Draft, type Stored } from "../../repository/re
 import { RunFolders } from "../../repository/staged-files.js";
 import { decodeContext, encodeContext, JobContextCopy, readOnlyJobContext, restoreContext } from "../context-values.js";
 import { stepContextOf } from "../contexts.js";
-import { advanced, claimed } from "../leases.js";
+import { renewed, acquired } from "../leases.js";
 import { stepListeners } from "../listeners.js";
 import { Resources } from "../resources.js";
 import { Retrier } from "../retry.js";
@@ -37,7 +37,7 @@ export class ClaimedStep<Definition extends Step = Step> {
 
   /** Commits the draft under a new epoch. */
   static async claim(run: Run, definition: Step, draft: Draft<StepRecord>): Promise<ClaimedStep> {
-    const claim = { ...draft, value: { ...draft.value, hold: claimed(draft.value.hold) } };
+    const claim = { ...draft, value: { ...draft.value, hold: acquired(draft.value.hold) } };
     if (!(await run.repository.commit(claim))) throw fenced(definition);
     return new ClaimedStep(run, definition, claim, await JobContextCopy.load(run));
   }
@@ -54,7 +54,7 @@ export class ClaimedStep<Definition extends Step = Step> {
   /** A checkpoint: saves changes with both contexts, and counts as a sign of life. */
   async save(changes: Partial<StepRecord> = {}, ...others: readonly Change[]): Promise<void> {
     const context = encodeContext(this.context.stepContext, "stepContext");
-    const draft = patch(this.stored, { context, hold: advanced(this.record.hold), ...changes });
+    const draft = patch(this.stored, { context, hold: renewed(this.record.hold), ...changes });
     if (!(await this.jobContext.commitWith(draft, ...others))) throw fenced(this.definition);
     this.stored = draft;
   }
@@ -64,7 +64,7 @@ export class ClaimedStep<Definition extends Step = Step> {
   }
 
   async postpone(until: Pick<Lease, "tries" | "notBefore">): Promise<void> {
-    await this.save({ hold: { ...advanced(this.record.hold), ...until } });
+    await this.save({ hold: { ...renewed(this.record.hold), ...until } });
   }
 
   /** Drops what user code has done to the contexts since the last checkpoint. */

@@ -15,16 +15,16 @@ import { freezeList, loadList } from "./frozen-list.js";
 
 const LATEST_KEPT = 10;
 
-/** Launches children up to the step's concurrency, and looks in on them until all have ended. */
+/** Launches children up to the step's concurrency, and polls them until all have ended. */
 export async function workOnJobStep(step: ClaimedStep<JobStep>): Promise<Result | Directive> {
   const { run, definition } = step;
   if (!step.record.children) await step.save({ children: await planChildren(step) });
   const stopping = run.execution.status === "STOPPING";
 
   let children: Children = { ...step.record.children!, running: [] };
-  const unnoted = stopping ? await unnotedChild(step, children) : [];
-  children = { ...children, launched: children.launched + unnoted.length };
-  for (const id of [...step.record.children!.running, ...unnoted]) {
+  const unrecorded = stopping ? await unrecordedChild(step, children) : [];
+  children = { ...children, launched: children.launched + unrecorded.length };
+  for (const id of [...step.record.children!.running, ...unrecorded]) {
     if (stopping) await requestStop(run.runtime, id);
     children = withChild(step, children, (await currentExecution(run.runtime, id)).value);
   }
@@ -63,7 +63,7 @@ function nextKey({ record }: ClaimedStep, { launched }: Children): string {
 }
 
 /** A worker may have died between launching a child and noting it, and a stop must reach that child too. */
-async function unnotedChild(step: ClaimedStep<JobStep>, children: Children): Promise<string[]> {
+async function unrecordedChild(step: ClaimedStep<JobStep>, children: Children): Promise<string[]> {
   const child = await new Launcher(step.run.runtime, step.definition.child).latestFor(nextKey(step, children));
   return child && isRunning(child.status) ? [child.id] : [];
 }

@@ -1,18 +1,18 @@
 // The `step` operation: starts or goes on with the step that a flow stands at, and routes when it ends.
 import { FencedError } from "../../errors.js";
-import { WITH_SKIPS } from "../../model/exit-status.js";
-import type { Step } from "../../model/job.js";
+import { WITH_SKIPS, worstOf } from "../../model/exit-status.js";
+import type { SplitStep, Step } from "../../model/job.js";
 import type { Result } from "../../model/listeners.js";
 import { logEnd, logStart, totalOf } from "../../monitoring/lifecycle-events.js";
 import { keys } from "../../repository/keys.js";
 import type { Outcome } from "../../repository/records.js";
 import { revise } from "../../repository/repository.js";
-import { tallyOf } from "../../repository/tally.js";
+import { stepTotalsOf } from "../../repository/step-reports.js";
 import { formerRunChange } from "../../retention/instance-history.js";
 import { decodeContext, restoreContext } from "../context-values.js";
 import { ended } from "../flow/flow-rules.js";
 import { ClaimedStep } from "./claimed-step.js";
-import { MAX_ATTEMPTS_WITHOUT_PROGRESS, stalledMessage, waitUntil } from "../leases.js";
+import { MAX_ATTEMPTS_WITHOUT_PROGRESS, noProgressMessage, waitUntil } from "../leases.js";
 import { applyAfterListeners } from "../listeners.js";
 import { OpenFlow } from "../flow/open-flow.js";
 import type { Crash, Directive } from "../protocol.js";
@@ -23,7 +23,6 @@ import type { Run } from "../run.js";
 import { startedRecord, startLimitFailure } from "./start-step.js";
 import { workOnChunkStep } from "../chunk/chunk-step.js";
 import { workOnJobStep } from "./job-step.js";
-import { workOnSplit } from "./split-step.js";
 import { decide, workOnTask } from "./task-step.js";
 
 export async function runStep(run: Run, name: string, lost?: Crash): Promise<Directive> {
@@ -66,8 +65,8 @@ async function workOn(step: ClaimedStep, flow: OpenFlow, lost?: Crash): Promise<
   const { run, definition } = step;
   if (step.record.hold.stalls > MAX_ATTEMPTS_WITHOUT_PROGRESS) {
     // No listener runs: it may be what kills the worker.
-    const message = stalledMessage("in this step", "give it more memory or time, or have it work in smaller pieces");
-    return settle(step, failedWith({ name: "WorkerDiedError", message }, definition.name), false);
+    const message = noProgressMessage("in this step", "give it more memory or time, or have it work in smaller pieces");
+    return finalize(step, failedWith({ name: "WorkerDiedError", message }, definition.name), false);
   }
 
   let result: Result;
@@ -88,7 +87,7 @@ async function workOn(step: ClaimedStep, flow: OpenFlow, lost?: Crash): Promise<
     // A worker that was replaced may fail for that very reason, and no listener must hear of it.
     await step.assertStillClaimed();
   }
-  return settle(step, result, true);
+  return finalize(step, result, true);
 }
 
 async function advance(step: ClaimedStep, flow: OpenFlow, lost?: Crash): Promise<Result | Directive> {
@@ -110,15 +109,15 @@ function isKind<Kind extends Step["kind"]>(
   return step.definition.kind === kind;
 }
 
-async function settle(step: ClaimedStep, initial: Result, withListeners: boolean): Promise<Outcome> {
+async function finalize(step: ClaimedStep, initial: Result, withListeners: boolean): Promise<Outcome> {
   const { run, context, definition } = step;
   const partitions =
     definition.kind === "chunk" ? await run.repository.all(keys.partitions(step.record.run)) : undefined;
-  const tally = partitions && tallyOf(partitions);
-  const counts = totalOf(tally && [tally]);
+  const totals = partitions && stepTotalsOf(partitions);
+  const counts = totalOf(totals && [totals]);
   if (partitions?.length === 1) restoreContext(context.stepContext, partitions[0]!.checkpoint.context);
 
-  let result = initial.exitStatus === "COMPLETED" && tally?.skipped ? { ...initial, exitStatus: WITH_SKIPS } : initial;
+  let result = initial.exitStatus === "COMPLETED" && totals?.skipped ? { ...initial, exitStatus: WITH_SKIPS } : initial;
   if (withListeners) {
     const partitionContexts = (partitions ?? []).map(({ checkpoint }) => decodeContext(checkpoint.context));
     result = await applyAfterListeners(run.job, definition.name, step.listeners, result, async (listener, sofar) =>
@@ -132,9 +131,9 @@ async function settle(step: ClaimedStep, initial: Result, withListeners: boolean
     const last = { ...executions.at(-1)!, status: final.status, endedAt: run.timestamp() };
     // A rerun stays a rerun until it completes: the children that it has yet to launch must be forced too.
     const formerOutcome = final.status === "COMPLETED" ? undefined : step.record.formerOutcome && outcome;
-    await step.save({ outcome, tally, formerOutcome, executions: [...executions.slice(0, -1), last] });
+    await step.save({ outcome, tally: totals, formerOutcome, executions: [...executions.slice(0, -1), last] });
     const durationMs = Date.parse(last.endedAt) - Date.parse(last.startedAt);
-    logEnd(run.runtime, run.execution, definition.name, final, { durationMs, ...(tally && counts) });
+    logEnd(run.runtime, run.execution, definition.name, final, { durationMs, ...(totals && counts) });
     return outcome;
   };
   try {
@@ -157,4 +156,18 @@ function outcomeOf({ run, record }: ClaimedStep, result: Result): Outcome {
     former?.status === "COMPLETED" &&
     former.exitStatus === result.exitStatus;
   return { ...result, step: record.name, attempt, since: unchanged ? former.since : attempt };
+}
+
+async function workOnSplit(step: ClaimedStep<SplitStep>, flow: OpenFlow, lost?: Crash): Promise<Result | Directive> {
+  const results: Result[] = [];
+  for (const index of Object.keys(step.definition.branches).keys()) {
+    const { record } = await flow.branch(step.definition, step.record, index);
+    const result = record.result ?? (lost && failedWith(lost, record.step));
+    if (!result) {
+      await step.save();
+      return { next: "branches" };
+    }
+    results.push(result);
+  }
+  return results.reduce(worstOf);
 }

@@ -42,7 +42,7 @@ export async function startedRecord(run: Run, flow: OpenFlow, step: Step, before
   return { ...resumed, run: before.run, plan: before.plan, children };
 }
 
-/** A step that failed before any record reached a target is planned anew, so that fixing its input is enough. */
+/** A step that failed before any record reached a target is planned again, so that fixing its input is enough. */
 async function hasNothingToKeep(run: Run, step: StepRecord): Promise<boolean> {
   if (step.outcome?.status !== "FAILED" || step.children) return false;
   if (!step.plan?.done) return true;

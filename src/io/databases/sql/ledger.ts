@@ -88,7 +88,7 @@ class SqlLedger implements Ledger {
       if (!isBadRecord(cause)) throw cause;
       throw new FatalError(
         `${this.session.place} refused a chunk at its commit: ${cause.message}. A deferred constraint does not say ` +
-          "which record is at fault; mend the data, or make the constraint immediate so that the record can be skipped",
+          "which record is at fault; fix the data, or make the constraint immediate so that the record can be skipped",
         { cause },
       );
     } finally {

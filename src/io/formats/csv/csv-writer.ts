@@ -1,5 +1,10 @@
+<<<<<<< ours
 import { z } from "zod";
 import { BadRecordError, messageOf, StepChangedError } from "../../../core/errors.js";
+=======
+import { BadRecordError, FatalError, messageOf } from "../../../core/errors.js";
+import type { UninferredItem } from "../../../core/model/step.js";
+>>>>>>> theirs
 import type { StagedPartition, Writer } from "../../../core/model/writer.js";
 import { didYouMean } from "../../../core/nearest.js";
 import { checkOptions, strictOptions } from "../../../core/options.js";
@@ -60,7 +65,7 @@ interface Staged {
  * Writes CSV in UTF-8 to a path or an s3:// URL, exactly once. The file appears whole, in input order, when the step
  * completes. With `{partition}` in the location, each partition gets a file of its own.
  */
-export function csvWriter<Item extends object = Record<string, unknown>>(
+export function csvWriter<Item extends object = UninferredItem>(
   location: string,
   options: CsvWriterOptions<NoInfer<Item>> = {},
 ): Writer<Item> {

@@ -1,8 +1,31 @@
-// Tells whether a job's writers are still those that a half-done partition was written with.
+// Tells whether a job's reader and writers are still those that a half-done partition began with.
 import { StepChangedError } from "../../errors.js";
 import { canonicalJson } from "../../json.js";
 import type { Identity } from "../../model/writer.js";
-import type { WriterRecord } from "../../repository/records.js";
+import type { Reader } from "../../model/reader.js";
+import type { ReaderRecord, WriterRecord } from "../../repository/records.js";
+import type { Run } from "../run.js";
+
+export function readerRecordOf(run: Run, { readerIdentity: identity }: Reader<unknown>): ReaderRecord | null {
+  if (identity?.location === undefined) return identity ?? null;
+  const location = run.storage.resolve(identity.location);
+  const input = run.execution.inputs.find(({ file }) => file.location === location);
+  return { ...identity, location, checksum: input?.checksum };
+}
+
+/** Options are compared only after a restart, since a query may hold the time at which its factory was called. */
+export function checkReader(was: ReaderRecord | null | undefined, now: ReaderRecord | null, isRestart: boolean): void {
+  if (was === undefined || (!was && !now)) return;
+  const [before, after] = [was, now].map((reader) => reader ?? { name: "a reader of the job's own" }) as [
+    ReaderRecord,
+    ReaderRecord,
+  ];
+  const isSameFile = before.location === after.location || (before.checksum && before.checksum === after.checksum);
+  const change =
+    identityChange(before, isRestart ? after : { ...before, name: after.name }) ??
+    (isSameFile ? undefined : `it read ${before.location} and now reads ${after.location}`);
+  if (change) throw new StepChangedError(`the step's reader is not the one that it started with: ${change}`);
+}
 
 /**
  * Gives, for each stored writer, the index of the current one that continues its work. Their order in the job plays no
@@ -31,7 +54,7 @@ export function hasMoved(was: WriterRecord, now: WriterRecord): boolean {
 }
 
 /** How two identities differ, in words. Undefined if they do not. */
-export function identityChange(was: Identity, now: Identity): string | undefined {
+function identityChange(was: Identity, now: Identity): string | undefined {
   if (was.name !== now.name) return `${was.name} became ${now.name}`;
   const textOf = ({ options = {} }: Identity, name: string): string =>
     options[name] === undefined ? "not set" : canonicalJson(options[name]);
