@@ -1,6 +1,6 @@
 // The writers of all partitions, as the step sees them before its lanes start and after they end.
 import { StepChangedError } from "../../errors.js";
-import { canonicalJson } from "../../json.js";
+import { canonicalJson, encodeValue } from "../../json.js";
 import type { ChunkStep } from "../../model/job.js";
 import { hasWritten, type PartitionRecord } from "../../repository/records.js";
 import { thenClose } from "../resources.js";
@@ -8,6 +8,7 @@ import type { ClaimedStep } from "../step/claimed-step.js";
 import { ledgerEntry } from "./claimed-partition.js";
 import { hasMoved } from "./identities.js";
 import { WriterSet, type Slot } from "./writer-set.js";
+import { loadList } from "../step/frozen-list.js";
 
 export interface PartitionWriters {
   readonly partition: PartitionRecord;
@@ -52,6 +53,7 @@ export async function verifyRestart(
 ): Promise<void> {
   const { plan, starts } = step.record;
   if (starts === 1 || plan!.verifiedIn === starts) return;
+  await warnOfOtherPartitions(step);
   // A factory of the user's own writers may have side effects, so of its completed partitions one stands for all.
   const isOpaque = ({ state, writers }: PartitionRecord): boolean =>
     state === "completed" && writers.every(({ kind, identity }) => kind === "plain" && !identity);
@@ -62,6 +64,16 @@ export async function verifyRestart(
     for (const writers of await writersOf(step, wanted)) await verifyLedger(step, writers);
   });
   await step.save({ plan: { ...plan!, verifiedIn: starts } });
+}
+
+/** No refusal, since a list that is computed as the job file loads may differ with no edit. */
+async function warnOfOtherPartitions(step: ClaimedStep<ChunkStep>): Promise<void> {
+  const { partitions } = step.definition;
+  const { list } = step.record.plan!;
+  if (typeof partitions === "function" && list) return;
+  const now = typeof partitions === "function" ? "a function" : encodeValue(partitions ?? null, "partitions");
+  if (canonicalJson(now) === canonicalJson(list && (await loadList(step, list)))) return;
+  step.context.log.warn("`partitions` has changed since the step began; it goes on with those that it had then");
 }
 
 /** A database may get a new address. It is the same one if the partition's ledger row is there. */

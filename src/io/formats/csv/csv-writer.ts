@@ -1,10 +1,5 @@
-<<<<<<< ours
 import { z } from "zod";
 import { BadRecordError, messageOf, StepChangedError } from "../../../core/errors.js";
-=======
-import { BadRecordError, FatalError, messageOf } from "../../../core/errors.js";
-import type { UninferredItem } from "../../../core/model/step.js";
->>>>>>> theirs
 import type { StagedPartition, Writer } from "../../../core/model/writer.js";
 import { didYouMean } from "../../../core/nearest.js";
 import { checkOptions, strictOptions } from "../../../core/options.js";
@@ -14,6 +9,7 @@ import { csvCell, csvLine, splitOwnRows } from "./csv-text.js";
 import { eachRecord, FILE_WRITER_OPTIONS, fileWriter, type FileWriterOptions } from "../../output/file-writer.js";
 import { isoTime } from "../../output/iso-time.js";
 import type { Layout } from "../../output/publish-files.js";
+import type { UninferredItem } from "../../../core/model/step.js";
 
 export interface CsvWriterOptions<Item = Record<string, unknown>> extends FileWriterOptions {
   /** The fields to write, in order. @default every field that any record has, in the order first seen */
