@@ -5,7 +5,7 @@ import { keys } from "../repository/keys.js";
 import type { ExecutionRecord, PartitionRecord, StepRecord } from "../repository/records.js";
 import type { Repository } from "../repository/repository.js";
 import { stepsOf } from "../repository/step-reports.js";
-import { tallyOf } from "../repository/step-reports.js";
+import { stepTotalsOf } from "../repository/step-reports.js";
 import { launchesOf } from "../retention/instance-history.js";
 import { flowGraphOf } from "../model/graph.js";
 import {
@@ -104,7 +104,7 @@ function partitionReportOf(partition: PartitionRecord, step: StepRecord, executi
     name,
     status: statuses[state],
     ...checkpoint.counts,
-    progress: state === "completed" ? 1 : tallyOf([partition]).progress,
+    progress: state === "completed" ? 1 : stepTotalsOf([partition]).progress,
     failure: state === "failed" && result?.failure ? { ...result.failure, stack: undefined } : undefined,
   };
 }
