@@ -74,18 +74,26 @@ export type {
 } from "./core/operations/reports.js";
 export type { Logger } from "./core/ports/logger.js";
 export type { FileInfo, JoinPiece, ListedFile, Resumption, Storage } from "./core/ports/storage.js";
-export { fileReader, type FileReaderOptions } from "./io/file-reader.js";
+export {
+  csvReader,
+  fileReader,
+  fixedWidthReader,
+  jsonlReader,
+  jsonReader,
+  xlsxReader,
+  xmlReader,
+  type FileReaderOptions,
+} from "./io/readers/file-readers.js";
 export type { CsvReaderOptions } from "./io/formats/csv/csv-options.js";
-export { csvReader } from "./io/formats/csv/csv-reader.js";
 export { csvWriter, type CsvWriterOptions } from "./io/formats/csv/csv-writer.js";
-export { fixedWidthReader, type FixedWidthReaderOptions } from "./io/formats/fixed-width/fixed-width-reader.js";
-export { jsonReader, type JsonReaderOptions } from "./io/formats/json/json-reader.js";
+export type { FixedWidthReaderOptions } from "./io/formats/fixed-width/fixed-width-reader.js";
+export type { JsonReaderOptions } from "./io/formats/json/json-reader.js";
 export { jsonlWriter, jsonWriter } from "./io/formats/json/json-writer.js";
-export { jsonlReader, type JsonlReaderOptions } from "./io/formats/json/jsonl-reader.js";
-export { xlsxReader, type XlsxReaderOptions } from "./io/formats/xlsx/xlsx-reader.js";
-export { xmlReader, type XmlReaderOptions } from "./io/formats/xml/xml-reader.js";
-export type { ItemSource } from "./io/items/item-source.js";
-export { itemsReader, type ItemsReaderOptions } from "./io/items/items-reader.js";
+export type { JsonlReaderOptions } from "./io/formats/json/jsonl-reader.js";
+export type { XlsxReaderOptions } from "./io/formats/xlsx/xlsx-reader.js";
+export type { XmlReaderOptions } from "./io/formats/xml/xml-reader.js";
+export type { ItemSource } from "./io/input/item-source.js";
+export { itemsReader, type ItemsReaderOptions } from "./io/readers/items-reader.js";
 export type { FileWriterOptions } from "./io/output/file-writer.js";
 export { decimal, timestamp } from "./io/schema/cell-types.js";
 export { findFiles } from "./io/storage/find-files.js";

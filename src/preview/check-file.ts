@@ -36,7 +36,7 @@ export interface FileCheck {
   readonly error?: string;
 }
 
-type Tally = { valid: number; rejected: number; records: unknown[]; problems: Reject[] };
+type Totals = { valid: number; rejected: number; records: unknown[]; problems: Reject[] };
 
 /** Reads a whole file with a job's own reader. No task, `process` or writer is called. */
 export async function checkFile(base: PlanContext, location: string, options: CheckOptions): Promise<FileCheck> {
@@ -47,20 +47,29 @@ export async function checkFile(base: PlanContext, location: string, options: Ch
   const step = await stepThatReads(parameter, { ...base, job: job.name, params }, options);
   const context = { ...base, job: job.name, step: step.name, params, chunkSize: chunkSizeOf(step, defaults) };
 
-  const tally: Tally = { valid: 0, rejected: 0, records: [], problems: [] };
+  const totals: Totals = { valid: 0, rejected: 0, records: [], problems: [] };
   let error: string | undefined;
   try {
     for (const [index, partition] of (await partitionsOf(step, context)).entries()) {
       const own = { ...context, partition, stepContext: {}, stagingFolder: `${context.stagingFolder}/${index}` };
-      await readAll(await step.reader(own), own, tally, options);
+      await readAll(await step.reader(own), own, totals, options);
     }
   } catch (cause) {
     if (isRefusal(cause)) throw cause;
     error = messageOf(cause);
   }
   const skipLimit = options.skipLimit ?? (step.skip ?? defaults.skip)?.limit ?? 0;
-  const ok = error === undefined && tally.rejected <= skipLimit;
-  return { file, job: job.name, step: step.name, ok, read: tally.valid + tally.rejected, skipLimit, ...tally, error };
+  const ok = error === undefined && totals.rejected <= skipLimit;
+  return {
+    file,
+    job: job.name,
+    step: step.name,
+    ok,
+    read: totals.valid + totals.rejected,
+    skipLimit,
+    ...totals,
+    error,
+  };
 }
 
 function fileParameter(job: Job, given: object): string {
@@ -102,18 +111,18 @@ async function stepThatReads(
       .catch(() => undefined);
     if (isUsed) return step;
   }
-  const fault = name === undefined ? `whose reader uses parameter "${parameter}"` : `"${name}"`;
+  const which = name === undefined ? `whose reader uses parameter "${parameter}"` : `"${name}"`;
   const fix =
     steps.length > 0
       ? `give --step one of ${steps.map((step) => step.name).join(", ")}`
       : "name the job that reads the file";
-  throw new RefusedError("USAGE", `job "${job.name}" has no chunk step ${fault}; ${fix}`);
+  throw new RefusedError("USAGE", `job "${job.name}" has no chunk step ${which}; ${fix}`);
 }
 
 async function readAll(
   reader: Reader<unknown>,
   context: PlanContext,
-  tally: Tally,
+  totals: Totals,
   options: CheckOptions,
 ): Promise<void> {
   const specs = [];
@@ -125,13 +134,13 @@ async function readAll(
     const drain = async (): Promise<void> => {
       for (let offset = 0, done = false; !done;) {
         const { batch, skipped, size } = new Chunk(context.step, await cursor.read(context.chunkSize), offset);
-        tally.valid += batch.items.length;
-        tally.rejected += skipped.length;
-        tally.records.push(...batch.items.slice(0, options.shown - tally.records.length));
-        for (const { reject } of skipped.slice(0, options.shown - tally.problems.length)) {
-          tally.problems.push({ ...reject, row: undefined });
+        totals.valid += batch.items.length;
+        totals.rejected += skipped.length;
+        totals.records.push(...batch.items.slice(0, options.shown - totals.records.length));
+        for (const { reject } of skipped.slice(0, options.shown - totals.problems.length)) {
+          totals.problems.push({ ...reject, row: undefined });
         }
-        options.onProgress?.(tally.valid + tally.rejected);
+        options.onProgress?.(totals.valid + totals.rejected);
         [offset, done] = [offset + size, batch.done];
       }
     };

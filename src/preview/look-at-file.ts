@@ -1,7 +1,7 @@
 import type { Json } from "../core/json.js";
 import type { PlanContext } from "../core/model/reader.js";
-import { formatOf } from "../io/detect-format.js";
 import type { Preview, RawProblem, RawRow } from "../io/input/file-format.js";
+import { checkedFormat, detectFormat } from "../io/readers/detect-format.js";
 
 /** What the caller knows better than detection. */
 export interface Overrides {
@@ -26,9 +26,10 @@ export interface FileTop extends Omit<OpenedFile, "rows"> {
 }
 
 export async function openFile(context: PlanContext, location: string, overrides: Overrides): Promise<OpenedFile> {
-  const { location: file, size } = await context.openInput(location);
-  const format = await formatOf(context, location, overrides);
-  return { file, size, format: format.name, ...(await format.preview(context, location, overrides)) };
+  const input = await context.openInput(location);
+  const format = checkedFormat("preview", await detectFormat(input, overrides), overrides);
+  const preview = await format.preview(context, location, overrides);
+  return { file: input.location, size: input.size, format: format.name, ...preview };
 }
 
 /** The first `count` records, those that cannot be read included. */

@@ -1,9 +1,9 @@
-import { tunedCsvReader } from "../../src/io/formats/csv/csv-reader.js";
-import { TUNING } from "../../src/io/input/tuning.js";
+import { csvFormat } from "../../src/io/formats/csv/csv-reader.js";
+import { READ_SIZES } from "../../src/io/input/read-blocks.js";
 
 /** A reader on bytes in memory, with the context that it needs and a log of its requests. */
 export function setUp(content, { lanes = 1, chunkSize = 1000, ...options } = {}) {
-  const tuning = Object.fromEntries(Object.entries(TUNING).map(([key, value]) => [key, options[key] ?? value]));
+  const sizes = Object.fromEntries(Object.entries(READ_SIZES).map(([key, value]) => [key, options[key] ?? value]));
   const bytes = Buffer.from(content);
   const requests = [];
   const read = async (start, end) => {
@@ -19,7 +19,7 @@ export function setUp(content, { lanes = 1, chunkSize = 1000, ...options } = {})
   const warnings = [];
   const log = { info() {}, warn: (message) => warnings.push(message) };
   const context = { lanes, chunkSize, storage, log, stagingFolder: "staging", openInput: async () => file };
-  const reader = tunedCsvReader("in.csv", options, tuning);
+  const reader = csvFormat.reader("in.csv", options, sizes);
   return { reader, context, file, requests, staged, warnings };
 }
 

@@ -57,7 +57,7 @@ const oddRow = fc.constantFrom(
   ...["\n", ";\n", '"";""\n', " ; \n", '""\n', " 1;2\n"],
 );
 
-test("a split that passes over runs of plain rows cuts where a straight read does", () =>
+test("a split that skips runs of plain rows cuts where a straight read does", () =>
   fc.assert(
     fc.property(fc.array(fc.tuple(plainRow, fc.nat(70), oddRow), { minLength: 6, maxLength: 12 }), (stretches) => {
       const bytes = Buffer.from(stretches.map(([plain, count, odd]) => plain.repeat(count) + odd).join(""));
@@ -71,7 +71,7 @@ test("a split that passes over runs of plain rows cuts where a straight read doe
       });
       for (let passed; (passed = skipping.skip(100)) > 0;) {
         while (passed-- > 0) expect(straight.next(2)).toBe(true);
-        expect([skipping.seekRecord(), skipping.mark]).toEqual([straight.seekRecord(), straight.mark]);
+        expect([skipping.seekRecord(), skipping.position]).toEqual([straight.seekRecord(), straight.position]);
       }
       expect(straight.next(2)).toBe(false);
     }),

@@ -1,3 +1,4 @@
+import { csvReader } from "chunkline";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { planParts, readCsv, setUp } from "./harness.js";
@@ -119,7 +120,7 @@ describe("header", () => {
   });
 
   test.each(["", "||", '"', "\n", "§"])("the delimiter cannot be %j", (delimiter) => {
-    expect(() => setUp("", { delimiter })).toThrow("use one ASCII character");
+    expect(() => csvReader("in.csv", { delimiter })).toThrow("use one ASCII character");
   });
 });
 

@@ -1,22 +1,22 @@
-import { tunedFixedWidthReader } from "../../src/io/formats/fixed-width/fixed-width-reader.js";
-import { fileReader } from "../../src/io/file-reader.js";
-import { tunedJsonReader } from "../../src/io/formats/json/json-reader.js";
-import { tunedJsonlReader } from "../../src/io/formats/json/jsonl-reader.js";
-import { TUNING } from "../../src/io/input/tuning.js";
-import { tunedXmlReader } from "../../src/io/formats/xml/xml-reader.js";
+import { fixedWidthFormat } from "../../src/io/formats/fixed-width/fixed-width-reader.js";
+import { fileReader } from "../../src/io/readers/file-readers.js";
+import { jsonFormat } from "../../src/io/formats/json/json-reader.js";
+import { jsonlFormat } from "../../src/io/formats/json/jsonl-reader.js";
+import { READ_SIZES } from "../../src/io/input/read-blocks.js";
+import { xmlFormat } from "../../src/io/formats/xml/xml-reader.js";
 import { planParts } from "../csv/harness.js";
 
 const READERS = {
-  jsonl: tunedJsonlReader,
-  json: tunedJsonReader,
-  xml: tunedXmlReader,
-  fixed: tunedFixedWidthReader,
+  jsonl: jsonlFormat.reader,
+  json: jsonFormat.reader,
+  xml: xmlFormat.reader,
+  fixed: fixedWidthFormat.reader,
   file: fileReader,
 };
 
 /** Reads bytes in memory to their end. With `interrupt`, planning and reading start again from every checkpoint. */
 export async function read(kind, content, options = {}, how = {}) {
-  const { lanes = 1, chunkSize = 1000, interrupt = false, ...tuning } = how;
+  const { lanes = 1, chunkSize = 1000, interrupt = false, ...sizes } = how;
   const bytes = Buffer.from(content);
   const staged = new Map();
   const info = (location) => ({ location, size: staged.get(location).length, version: "1" });
@@ -29,7 +29,7 @@ export async function read(kind, content, options = {}, how = {}) {
   const file = { location: "in", size: bytes.length, read: async (start, end) => bytes.subarray(start, end) };
   const log = { info() {}, warn() {} };
   const context = { lanes, chunkSize, storage, log, stagingFolder: "staging", openInput: async () => file };
-  const reader = READERS[kind]("in", options, { ...TUNING, ...tuning });
+  const reader = READERS[kind]("in", options, { ...READ_SIZES, ...sizes });
 
   const parts = await planParts({ reader, context }, interrupt);
   const [items, sources, rejects] = [[], [], []];

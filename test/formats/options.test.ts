@@ -2,6 +2,7 @@ import * as chunkline from "chunkline";
 import { mongoDbReader, mongoDbWriter } from "chunkline/mongodb";
 import { expect, test } from "vitest";
 import { z } from "zod";
+import { read } from "./harness.js";
 
 const { csvReader, fileReader, fixedWidthReader, itemsReader, jsonlReader } = chunkline;
 const READERS = ["csvReader", "xlsxReader", "jsonReader", "jsonlReader", "xmlReader", "fixedWidthReader", "fileReader"];
@@ -26,6 +27,12 @@ test.each([
   [() => csvReader("in", { columns: ["id"], titleRows: -1 }), "titleRows is -1; use a whole number"],
   [() => fileReader("in", { titleRows: "2" }), 'titleRows is "2"; use a whole number'],
   [() => fixedWidthReader("in", { columns: { id: 3 }, shortLines: "fail" }), 'shortLines is "fail"'],
+  [() => csvReader("in", { delimiter: "ab" }), 'csvReader: delimiter is "ab"; use one ASCII character'],
+  [() => csvReader("in", { trim: "false" }), 'trim is "false"; use true or false'],
+  [() => csvReader("in", { columns: "id" }), 'columns is "id"; use a list'],
+  [() => chunkline.xlsxReader("in", { sheet: true }), "sheet is true; use a name, an index from 0"],
+  [() => chunkline.xmlReader("in", { record: "<row>" }), `record is "<row>"; use an element's name`],
+  [() => fileReader("in", { format: "tsv" }), 'format is "tsv"; use "csv", "xlsx", "jsonl", "json" or "xml"'],
   [() => fixedWidthReader("in"), "give `columns`"],
   [() => itemsReader([], { snapShot: true }), 'did you mean "snapshot"?'],
   [() => chunkline.jsonWriter("out", { gz: true }), 'jsonWriter has no option "gz"'],
@@ -39,4 +46,14 @@ test.each([
 test("fileReader takes every format's options, and an undefined one is as good as none", () => {
   expect(() => fileReader("in", { delimiter: ";", sheet: "May", path: "rows", record: "row" })).not.toThrow();
   expect(() => csvReader("in", { sheet: undefined })).not.toThrow();
+});
+
+test("fileReader checks the values of the file's own format only, and takes null for an option left out", async () => {
+  const { items } = await read("file", '{"id":1}\n{"id":2}\n', { delimiter: "ab", path: null, encoding: null });
+  expect(items).toEqual([{ id: 1 }, { id: 2 }]);
+  await expect(read("file", "id\n1\n", { delimiter: "ab" })).rejects.toThrow('fileReader: delimiter is "ab"');
+});
+
+test("a flag may be any truthy or falsy value", async () => {
+  expect((await read("file", "id,name\n1, a\n", { trim: 1 })).items).toEqual([{ id: "1", name: "a" }]);
 });

@@ -2,7 +2,7 @@ import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { gunzip } from "../../src/io/input/gunzip.js";
 import { textHead } from "../../src/io/input/text-input.js";
-import { TUNING } from "../../src/io/input/tuning.js";
+import { READ_SIZES } from "../../src/io/input/read-blocks.js";
 import { planParts, readCsv, setUp } from "../csv/harness.js";
 
 const rows = (count) => Array.from({ length: count }, (_, n) => `${n},x\n`).join("");
@@ -31,7 +31,7 @@ test("refuses a bomb soon after the size that any file may have", async () => {
   const { file } = setUp(Buffer.concat(Array(1000).fill(gzipSync(Buffer.alloc(8 << 20)))));
   let size = 0;
   const drain = async () => {
-    for await (const block of gunzip(file, TUNING)) size += block.length;
+    for await (const block of gunzip(file, READ_SIZES)) size += block.length;
   };
   await expect(drain()).rejects.toThrow("limit of 250 times its size");
   expect(size).toBeLessThanOrEqual(256 << 20);

@@ -2,7 +2,7 @@ import { buffer } from "node:stream/consumers";
 import { onTestFinished } from "vitest";
 import yazl from "yazl";
 import { Resources } from "../../src/core/engine/resources.js";
-import { xlsxReader } from "../../src/io/formats/xlsx/xlsx-reader.js";
+import { xlsxReader } from "../../src/io/readers/file-readers.js";
 
 const STYLES_LINK = '<Relationship Id="s" Type="x/styles" Target="styles.xml"/>';
 

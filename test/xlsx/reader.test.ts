@@ -2,7 +2,7 @@ import ExcelJS from "exceljs";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { TransientError } from "../../src/core/errors.js";
-import { xlsxFormat } from "../../src/io/formats/xlsx/xlsx-format.js";
+import { xlsxFormat } from "../../src/io/formats/xlsx/xlsx-reader.js";
 import { contextOf, partsOf, readXlsx, workbookOf, zipOf } from "./harness.js";
 
 const schema = z.object({ id: z.int(), name: z.string(), amount: z.number() });

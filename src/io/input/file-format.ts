@@ -1,5 +1,7 @@
 import type { Json } from "../../core/json.js";
 import type { PlanContext, Reader } from "../../core/model/reader.js";
+import type { OptionsShape } from "../../core/options.js";
+import type { ReadSizes } from "./read-blocks.js";
 
 /** A record as the file holds it, before any schema: a row of cells, or an object with keys. */
 export interface RawRow {
@@ -28,10 +30,15 @@ export interface Preview {
 
 export type FormatName = "csv" | "xlsx" | "jsonl" | "json" | "xml";
 
-/** How a format describes itself to `fileReader` and `preview`. It ignores the options of other formats. */
-export interface InputFormat<Options = object> {
+/** What `src/io/readers` needs in order to make a user's reader of a format. */
+export interface ReadableFormat<Options = object> {
+  readonly options: OptionsShape<Options>;
+  /** The options are checked already, and the file is not one of rejects. Tests give small `sizes`. */
+  reader(location: string, options: Options, sizes?: ReadSizes): Reader<unknown>;
+}
+
+/** One that `fileReader` and `preview` can detect. It ignores the options of other formats. */
+export interface InputFormat<Options = object> extends ReadableFormat<Options> {
   readonly name: FormatName;
-  /** Checks no option's name, and does not look for a file of rejects: `fileReader` has done both. */
-  reader(location: string, options: Options): Reader<unknown>;
   preview(context: PlanContext, location: string, options: Options): Promise<Preview>;
 }

@@ -3,16 +3,15 @@ import { createGunzip } from "node:zlib";
 import { FatalError, messageOf } from "../../core/errors.js";
 import type { InputFile } from "../../core/model/context.js";
 import { expandsTooFar, MAX_EXPANSION, MAX_GZIP_BYTES } from "../limits.js";
-import { readBlocks, type Blocks } from "./read-blocks.js";
-import type { Tuning } from "./tuning.js";
+import { readBlocks, type Blocks, type ReadSizes } from "./read-blocks.js";
 
 export const isGzip = (head: Buffer): boolean => head[0] === 0x1f && head[1] === 0x8b;
 
-/** The content of every member. It ends without an error only if all of the file is sound. */
-export async function* gunzip(file: InputFile, tuning: Tuning): Blocks {
+/** The content of every member. It ends without an error only if all of the file is intact. */
+export async function* gunzip(file: InputFile, sizes: ReadSizes): Blocks {
   const inflater = createGunzip({ chunkSize: 256 * 1024 });
   // A failure on either side destroys the inflater, and so reaches the loop below.
-  pipeline(readBlocks(file, 0, file.size, tuning), inflater, () => undefined);
+  pipeline(readBlocks(file, 0, file.size, sizes), inflater, () => undefined);
   let size = 0;
   try {
     for await (const block of inflater as AsyncIterable<Buffer>) {
@@ -25,7 +24,7 @@ export async function* gunzip(file: InputFile, tuning: Tuning): Blocks {
     throw fromZlib ? damaged(file, messageOf(error), error) : error;
   }
   // zlib takes a zero after a member for padding, and ignores whatever follows.
-  for await (const block of readBlocks(file, inflater.bytesWritten, file.size, tuning)) {
+  for await (const block of readBlocks(file, inflater.bytesWritten, file.size, sizes)) {
     if (block.some((byte) => byte !== 0)) throw damaged(file, "other data follows its end");
   }
 }

@@ -1,45 +1,58 @@
+import { z } from "zod";
 import type { Json } from "../../core/json.js";
-import type { PlanContext, Reader } from "../../core/model/reader.js";
-import type { OptionNames } from "../../core/option-names.js";
-import type { Preview, RawBatch, RawProblem, RawRow } from "./file-format.js";
+import type { PlanContext } from "../../core/model/reader.js";
+import type { OptionsShape } from "../../core/options.js";
 import { isKeyed, isList, TypedCell, type Cell } from "../schema/cell.js";
 import { VALUE_OPTIONS, type ValueOptions } from "../schema/record-options.js";
 import { keyedConverter, keyedSourceRow, planKeyedRecords, type KeyedPlan } from "../schema/record-plan.js";
-import { planTextAtOnce, type TextOptions } from "./text-input.js";
-import { TUNING, type Tuning } from "./tuning.js";
-import { scanBatches, type ScanInput } from "./record-queue.js";
-import { parsedBatches, tryParse, type Parse } from "./scan-cursor.js";
-import { openScanInput, scanReader, type ScannedFormat, type Survey } from "./scan-reader.js";
+import type { FormatName, InputFormat, Preview, RawBatch, RawProblem, RawRow } from "./file-format.js";
+import { READ_SIZES } from "./read-blocks.js";
+import { scanBatches } from "./record-queue.js";
+import { parsedBatches, scannedFormat, tryParse, type Parse, type ScannedSyntax } from "./scanned-format.js";
 import type { Scanned } from "./scanner.js";
+import { planAndOpenText, type TextInput, type TextOptions } from "./text-input.js";
+import { textReader, type Inspected, type TextFormat } from "./text-reader.js";
 
 /** Keyed records name their own fields, so there is no header to place. */
 export type KeyedOptions<Item> = ValueOptions<Item> & TextOptions;
 
-export const KEYED_OPTIONS: OptionNames<KeyedOptions<unknown>> = { ...VALUE_OPTIONS, encoding: true };
+export const KEYED_OPTIONS: OptionsShape<KeyedOptions<unknown>> = { ...VALUE_OPTIONS, encoding: z.string() };
 
 type Shape = Readonly<Record<string, Json | undefined>>;
 
-/** A format whose records are objects: JSON Lines, JSON or XML. `survey` finds where they are in the file. */
-export interface KeyedSyntax<Layout extends Shape> extends Omit<ScannedFormat<unknown, Cell, Layout>, "decoder"> {
+/** A format whose records are objects: JSON Lines, JSON or XML. `inspect` finds where they are in the file. */
+export interface KeyedSyntax<Layout extends Shape> extends Omit<ScannedSyntax<unknown, Cell, Layout>, "decoder"> {
   /** True if the format has no numbers, booleans or arrays of its own. */
   readonly textOnly?: boolean;
-  parser(input: ScanInput): Parse<Cell>;
+  parser(input: TextInput): Parse<Cell>;
 }
 
-export function keyedReader<Item, Layout extends Shape>(
-  location: string,
-  options: KeyedOptions<Item>,
+export function keyedFormat<Options extends KeyedOptions<unknown>, Layout extends Shape>(
+  name: FormatName,
+  shape: OptionsShape<Options>,
+  syntaxOf: (options: Options, location: string) => KeyedSyntax<Layout>,
+): InputFormat<Options> {
+  return {
+    name,
+    options: shape,
+    reader: (location, options, sizes = READ_SIZES) =>
+      textReader(location, textFormat(syntaxOf(options, location), options), sizes),
+    preview: (context, location, options) => preview(context, location, syntaxOf(options, location)),
+  };
+}
+
+function textFormat<Layout extends Shape>(
   syntax: KeyedSyntax<Layout>,
-  tuning: Tuning,
-): Reader<Item> {
-  const format: ScannedFormat<Item, Cell, { readonly shape: Layout; readonly plan: KeyedPlan }> = {
+  options: KeyedOptions<unknown>,
+): TextFormat<unknown, { layout: { shape: Layout; plan: KeyedPlan } }> {
+  return scannedFormat<unknown, Cell, { shape: Layout; plan: KeyedPlan }>({
     lineByLine: syntax.lineByLine,
     encoding: (context) => syntax.encoding(context),
-    async survey(input) {
-      const survey = await syntax.survey(input);
-      const records = parsedBatches(recordsOf(input, syntax, survey), syntax.parser(input));
+    async inspect(input) {
+      const found = await syntax.inspect(input);
+      const records = parsedBatches(recordsOf(input, syntax, found), syntax.parser(input));
       const plan = await planKeyedRecords({ place: input.location, textOnly: syntax.textOnly }, options, records);
-      return { layout: { shape: survey.layout, plan }, body: survey.body };
+      return { layout: { shape: found.layout, plan }, body: found.body };
     },
     scanner: (input, from, { shape }) => syntax.scanner(input, from, shape),
     decoder: (input, { plan }) => ({
@@ -47,30 +60,27 @@ export function keyedReader<Item, Layout extends Shape>(
       convert: keyedConverter(plan, options),
       row: (record) => keyedSourceRow(record, plan),
     }),
-  };
-  return scanReader(location, format, tuning);
+  });
 }
 
-export async function keyedPreview<Layout extends Shape>(
+async function preview<Layout extends Shape>(
   context: PlanContext,
   location: string,
   syntax: KeyedSyntax<Layout>,
 ): Promise<Preview> {
-  const text = await planTextAtOnce(context, location, { encoding: await syntax.encoding(context) });
-  const { encoding, gzip } = text;
-  const input = await openScanInput(context, text, TUNING);
-  const survey = await syntax.survey(input);
-  const found = Object.entries(survey.layout).filter((entry): entry is [string, Json] => entry[1] !== undefined);
+  const { text, input } = await planAndOpenText(context, location, { encoding: await syntax.encoding(context) });
+  const found = await syntax.inspect(input);
+  const known = Object.entries(found.layout).filter((entry): entry is [string, Json] => entry[1] !== undefined);
   return {
-    detected: { encoding, gzip, ...Object.fromEntries(found) },
-    rows: rawBatches(recordsOf(input, syntax, survey), syntax.parser(input)),
+    detected: { encoding: text.encoding, gzip: text.gzip, ...Object.fromEntries(known) },
+    rows: rawBatches(recordsOf(input, syntax, found), syntax.parser(input)),
   };
 }
 
 async function* recordsOf<Layout extends Shape>(
-  input: ScanInput,
+  input: TextInput,
   syntax: KeyedSyntax<Layout>,
-  { layout, body }: Survey<Layout>,
+  { layout, body }: Inspected<{ layout: Layout }>,
 ): AsyncGenerator<Scanned[]> {
   if (body) yield* scanBatches(input, await syntax.scanner(input, body, layout), body);
 }

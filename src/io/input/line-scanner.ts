@@ -1,4 +1,5 @@
-import { ByteWindow, tooLong, type Place, type Scanned, type Scanner, type Source } from "./scanner.js";
+import { ByteWindow, tooLong, type Scanned, type Scanner } from "./scanner.js";
+import type { Position, TextInput } from "./text-input.js";
 
 /** Each line that is not blank is a record. A line ends with LF, CRLF or CR. */
 export class LineScanner implements Scanner {
@@ -7,8 +8,8 @@ export class LineScanner implements Scanner {
   private at = 0;
 
   constructor(
-    private readonly source: Source,
-    from: Place,
+    private readonly source: TextInput,
+    from: Position,
   ) {
     this.window = new ByteWindow(from.offset);
     this.line = from.line;
@@ -32,7 +33,8 @@ export class LineScanner implements Scanner {
       if (lf < at) lf = find("\n", at);
       if (cr < at) cr = find("\r", at);
       const end = Math.min(lf, cr);
-      if (end - at > source.maxRecordBytes) throw tooLong(source, this.line, "each record needs a line of its own");
+      if (end - at > source.sizes.maxRecordBytes)
+        throw tooLong(source, this.line, "each record needs a line of its own");
       // A CR at the very end may be half of a CRLF.
       if (!last && (end === text.length || (end === cr && end + 1 === text.length))) break;
       const record = window.record(at, end, this.line++);

@@ -1,23 +1,14 @@
-import type { InputFile } from "../../core/model/context.js";
-import { moreBlocks, readBlocks, type Blocks } from "./read-blocks.js";
-import type { Tuning } from "./tuning.js";
-import type { Place, Scanned, Scanner, Source } from "./scanner.js";
+import { moreBlocks, readBlocks, smallReads, type Blocks } from "./read-blocks.js";
+import type { Scanned, Scanner } from "./scanner.js";
+import { TOP, type Position, type TextInput } from "./text-input.js";
 
-/** A file as seekable UTF-8, and the sizes to read it in. */
-export interface ScanInput extends Source {
-  readonly file: InputFile;
-  readonly tuning: Tuning;
-}
-
-export const TOP: Place = { offset: 0, line: 1 };
-
-export function placeOf({ offset, line, open }: Place): Place {
+export function positionOf({ offset, line, open }: Position): Position {
   return open ? { offset, line, open } : { offset, line };
 }
 
 /**
- * The records of a stretch of a file. It holds each back until the next is found, so `mark` is always the start of a
- * record, and the last record is given only once the rest of the file has proved sound.
+ * The records of a stretch of a file. It holds each back until the next is found, so `position` is always the start of a
+ * record, and the last record is given only once the rest of the file has proved valid.
  */
 export class RecordQueue {
   /** True once the last byte is scanned. */
@@ -28,19 +19,19 @@ export class RecordQueue {
   private at = 0;
 
   constructor(
-    input: ScanInput,
+    input: TextInput,
     private readonly scanner: Scanner,
-    private readonly from: Place,
+    private readonly from: Position,
     private readonly end = input.file.size,
   ) {
-    this.blocks = readBlocks(input.file, from.offset, end, input.tuning);
+    this.blocks = readBlocks(input.file, from.offset, end, input.sizes);
   }
 
-  get mark(): Place {
-    return placeOf(this.records[this.at] ?? (this.ended ? { offset: this.end, line: 0 } : this.from));
+  get position(): Position {
+    return positionOf(this.records[this.at] ?? (this.ended ? { offset: this.end, line: 0 } : this.from));
   }
 
-  /** Whether a record is known to start at `mark`. */
+  /** Whether a record is known to start at `position`. */
   seekRecord(): boolean {
     return this.at < this.records.length;
   }
@@ -65,10 +56,9 @@ export class RecordQueue {
   }
 }
 
-/** The records from `from` on, for a caller that will probably stop early, and so fetches little at a time. */
-export async function* scanBatches(input: ScanInput, scanner: Scanner, from: Place): AsyncGenerator<Scanned[]> {
-  const rangeBytes = Math.min(input.tuning.rangeBytes, 16 * input.tuning.blockBytes);
-  const queue = new RecordQueue({ ...input, tuning: { ...input.tuning, rangeBytes } }, scanner, from);
+/** The records from `from` on, for a caller that will probably stop early. */
+export async function* scanBatches(input: TextInput, scanner: Scanner, from: Position): AsyncGenerator<Scanned[]> {
+  const queue = new RecordQueue({ ...input, sizes: smallReads(input.sizes, 16) }, scanner, from);
   try {
     while (!queue.ended) {
       await queue.fill();
@@ -82,7 +72,7 @@ export async function* scanBatches(input: ScanInput, scanner: Scanner, from: Pla
 }
 
 /** The first `count` records, or all if there are fewer. */
-export async function firstRecords(input: ScanInput, scanner: Scanner, count: number): Promise<Scanned[]> {
+export async function firstRecords(input: TextInput, scanner: Scanner, count: number): Promise<Scanned[]> {
   let records: Scanned[] = [];
   for await (const batch of scanBatches(input, scanner, TOP)) {
     records = records.concat(batch);
@@ -91,12 +81,12 @@ export async function firstRecords(input: ScanInput, scanner: Scanner, count: nu
   return records.slice(0, count);
 }
 
-/** The first record's place. A small document is scanned to its end, so that a fault shows before anything is written. */
-export async function findBody(input: ScanInput, scanner: Scanner): Promise<Place | undefined> {
+/** The first record's position. A small document is scanned to its end, so that an error shows before anything is written. */
+export async function findBody(input: TextInput, scanner: Scanner): Promise<Position | undefined> {
   let first: Scanned | undefined;
   for await (const batch of scanBatches(input, scanner, TOP)) {
     first ??= batch[0];
-    if (input.file.size > input.tuning.rangeBytes) break;
+    if (input.file.size > input.sizes.rangeBytes) break;
   }
-  return first && placeOf(first);
+  return first && positionOf(first);
 }

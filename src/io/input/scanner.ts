@@ -1,21 +1,13 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { FatalError } from "../../core/errors.js";
+import type { Position, TextInput } from "./text-input.js";
 
-/** Where a record starts: a byte offset, its line from 1, and in XML the elements that are open there. */
-export type Place = { readonly offset: number; readonly line: number; readonly open?: readonly string[] };
-
-export interface Scanned extends Place {
+export interface Scanned extends Position {
   readonly raw: string;
   /** Why the record cannot be read. */
-  readonly fault?: string;
+  readonly problem?: string;
   /** From a scanner that takes records apart as it finds them. */
   readonly value?: unknown;
-}
-
-export interface Source {
-  /** Names the input in messages. */
-  readonly location: string;
-  readonly maxRecordBytes: number;
 }
 
 /** Cuts UTF-8 into records. What it finds depends only on the bytes from a record's start, never on how they came. */
@@ -48,7 +40,7 @@ export class ByteWindow {
     const offset = this.base + start;
     const raw = this.ascii ? this.text.slice(start, end) : this.bytes.toString("utf8", start, end);
     const broken = !this.ascii && raw.includes("\ufffd") && !isUtf8(this.bytes.subarray(start, end));
-    return { offset, line, raw, fault: broken ? NOT_UTF8 : undefined };
+    return { offset, line, raw, problem: broken ? NOT_UTF8 : undefined };
   }
 }
 
@@ -56,7 +48,7 @@ export function countLineEnds(text: string): number {
   return text.match(/\r\n?|\n/g)?.length ?? 0;
 }
 
-export function tooLong({ location, maxRecordBytes }: Source, line: number, hint: string): FatalError {
-  const limit = maxRecordBytes.toLocaleString("en-US");
+export function tooLong({ location, sizes }: TextInput, line: number, hint: string): FatalError {
+  const limit = sizes.maxRecordBytes.toLocaleString("en-US");
   return new FatalError(`${location}, line ${line}: the record is longer than the limit of ${limit} bytes; ${hint}`);
 }

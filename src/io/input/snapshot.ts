@@ -2,14 +2,14 @@ import { FatalError, messageOf } from "../../core/errors.js";
 import { decodeValue, encodeValue, type Json } from "../../core/json.js";
 import type { Cursor, PlanContext } from "../../core/model/reader.js";
 import type { Storage } from "../../core/ports/storage.js";
-import { type ItemSource, openItems } from "../items/item-source.js";
+import { openItems, type ItemSource } from "./item-source.js";
 
 /** Items in numbered files of `segmentSize` each, so that a resume opens just the one that it needs. */
 export type Snapshot = { readonly folder: string; readonly count: number; readonly segmentSize: number };
 
 const segmentFile = (folder: string, segment: number): string => `${folder}/items-${segment}.json`;
 
-/** Copies the whole source in one go: a copy pieced together from two readings would be of neither. */
+/** Copies the whole source in one pass: a copy pieced together from two readings would be of neither. */
 export async function takeSnapshot(source: ItemSource<unknown>, context: PlanContext): Promise<Snapshot> {
   const { stagingFolder: folder, chunkSize: segmentSize, storage } = context;
   const stream = await openItems(source);

@@ -3,14 +3,20 @@ import { FatalError } from "../../core/errors.js";
 import type { InputFile, StepContext } from "../../core/model/context.js";
 import type { PlanContext, PlanUpdate } from "../../core/model/reader.js";
 import { REMOTE_ENCODING_SEARCH_BYTES } from "../limits.js";
-import { detectCodePage } from "./code-page.js";
-import { byteOrderMark, checkedEncoding, isWide, loadDecoder, unmarkedWideEncoding, UTF8 } from "./encodings.js";
+import { detectCodePage } from "./encodings/code-page.js";
+import {
+  byteOrderMark,
+  checkedEncoding,
+  isWide,
+  loadDecoder,
+  unmarkedWideEncoding,
+  UTF8,
+} from "./encodings/encodings.js";
+import { emptySample, extendSample, isEnough, looksLikeUtf8, type Sample } from "./encodings/sample-words.js";
+import { transcode } from "./encodings/transcode.js";
 import { gunzip, isGzip } from "./gunzip.js";
-import { readExactly } from "./read-blocks.js";
-import { emptySample, extendSample, isEnough, looksLikeUtf8, type Sample } from "./sample-words.js";
+import { READ_SIZES, readExactly, type ReadSizes } from "./read-blocks.js";
 import { noSegments, openSegments, SegmentWriter, type Segments } from "./segments.js";
-import { transcode } from "./transcode.js";
-import { TUNING, type Tuning } from "./tuning.js";
 
 export interface TextOptions {
   /** Such as "utf-8", "utf-16le", "windows-1252" or "shift_jis". @default detected */
@@ -28,6 +34,19 @@ export type TextPlan = {
   readonly start: number;
   readonly end: number;
 };
+
+/** A file as seekable UTF-8 with no byte order mark, and the sizes to read it in. */
+export interface TextInput {
+  readonly file: InputFile;
+  /** Names the input in messages. */
+  readonly location: string;
+  readonly sizes: ReadSizes;
+}
+
+/** Where a record starts: a byte offset, its line from 1, and in XML the elements that are open there. */
+export type Position = { readonly offset: number; readonly line: number; readonly open?: readonly string[] };
+
+export const TOP: Position = { offset: 0, line: 1 };
 
 /** The stages run in this order, and each adds its own field. */
 type Progress = {
@@ -58,18 +77,17 @@ const OTHER_FORMATS = Object.entries({
 
 /**
  * Detects gzip and the encoding, and stages a copy of any content that is not plain UTF-8. It resumes from
- * `context.resumeFrom` if that is one of its own checkpoints. So a reader keeps the result in its later checkpoints, and
- * begins: `const text = resumed?.text ?? (yield* planText(context, location, options))`.
+ * `context.resumeFrom` if that is one of its own checkpoints.
  */
 export async function* planText(
   context: PlanContext,
   location: string,
   options: TextOptions,
-  tuning: Tuning = TUNING,
+  sizes: ReadSizes,
 ): Planning<TextPlan> {
   const original = await context.openInput(location);
   const given = options.encoding === undefined ? undefined : await checkedEncoding(original.location, options.encoding);
-  const planner = new TextPlanner(context, tuning);
+  const planner = new TextPlanner(context, sizes);
 
   let file = original;
   let head = await readHead(file);
@@ -80,7 +98,7 @@ export async function* planText(
   if (other) throw new FatalError(`${file.location} is ${other[1]}`);
 
   const mark = byteOrderMark(head);
-  const encoding = yield* planner.settleEncoding(file, head, given);
+  const encoding = yield* planner.chooseEncoding(file, head, given);
   let start = mark?.length ?? 0;
   if (encoding !== UTF8) {
     staged = yield* planner.decode({ file, encoding, inferred: !given }, start);
@@ -89,23 +107,28 @@ export async function* planText(
   return { location, encoding, gzip, bom: mark !== undefined, staged, start, end: await textEnd(file, start) };
 }
 
-/** As `planText`, for a caller that keeps no checkpoints. */
-export async function planTextAtOnce(context: PlanContext, location: string, options: TextOptions): Promise<TextPlan> {
-  const planning = planText(context, location, options);
-  let step = await planning.next();
-  while (!step.done) step = await planning.next();
-  return step.value;
-}
-
-/** The content as seekable UTF-8 with no byte order mark, under the original's name. */
 export async function openText(
   context: Pick<StepContext, "openInput" | "storage">,
   plan: TextPlan,
-): Promise<InputFile> {
+  sizes: ReadSizes,
+): Promise<TextInput> {
   const original = await context.openInput(plan.location);
-  const file = plan.staged ? openSegments(context.storage, original, plan.staged) : original;
+  const whole = plan.staged ? openSegments(context.storage, original, plan.staged) : original;
   const { start, end } = plan;
-  return { ...file, size: end - start, read: (from, to) => file.read(start + from, Math.min(start + to, end)) };
+  const read: InputFile["read"] = (from, to) => whole.read(start + from, Math.min(start + to, end));
+  return { file: { ...whole, size: end - start, read }, location: whole.location, sizes };
+}
+
+/** `planText` and then `openText`, for a preview, which keeps no checkpoints. */
+export async function planAndOpenText(
+  context: PlanContext,
+  location: string,
+  options: TextOptions,
+): Promise<{ text: TextPlan; input: TextInput }> {
+  const planning = planText(context, location, options, READ_SIZES);
+  let step = await planning.next();
+  while (!step.done) step = await planning.next();
+  return { text: step.value, input: await openText(context, step.value, READ_SIZES) };
 }
 
 /** About the first `bytes` of the text, for telling its format. Only its ASCII characters can be relied on. */
@@ -113,7 +136,7 @@ export async function textHead(file: InputFile, bytes: number): Promise<string> 
   let head = await readHead(file, bytes);
   if (isGzip(head)) {
     head = Buffer.alloc(0);
-    for await (const block of gunzip(file, { ...TUNING, rangeBytes: TUNING.blockBytes })) {
+    for await (const block of gunzip(file, { ...READ_SIZES, rangeBytes: READ_SIZES.blockBytes })) {
       head = Buffer.concat([head, block]).subarray(0, bytes);
       if (head.length === bytes) break;
     }
@@ -143,7 +166,7 @@ class TextPlanner {
 
   constructor(
     private readonly context: PlanContext,
-    private readonly tuning: Tuning,
+    private readonly sizes: ReadSizes,
   ) {
     this.progress = (context.resumeFrom as { planningText?: Progress } | undefined)?.planningText ?? {};
   }
@@ -155,10 +178,10 @@ class TextPlanner {
     const writer = this.writer("unpacked", unpacked?.staged, 0);
     let saved = writer.staged.size;
     let asciiBytes = 0;
-    for await (const block of gunzip(file, this.tuning)) {
+    for await (const block of gunzip(file, this.sizes)) {
       if (asciiBytes === writer.offset && isAscii(block)) asciiBytes += block.length;
       await writer.write(block);
-      if (writer.staged.size - saved < this.tuning.planStepBytes) continue;
+      if (writer.staged.size - saved < this.sizes.planStepBytes) continue;
       saved = writer.staged.size;
       yield this.checkpoint({ unpacked: { staged: writer.staged, asciiBytes, done: false } });
     }
@@ -168,7 +191,7 @@ class TextPlanner {
   }
 
   /** A byte order mark outranks the option, unless it says UTF-8 and the text is not. */
-  async *settleEncoding(file: InputFile, head: Buffer, given: string | undefined): Planning<string> {
+  async *chooseEncoding(file: InputFile, head: Buffer, given: string | undefined): Planning<string> {
     if (this.progress.decoded) return this.progress.decoded.encoding;
     const mark = byteOrderMark(head);
     if (mark) {
@@ -187,11 +210,11 @@ class TextPlanner {
     const writer = this.writer("utf-8", decoded?.staged, decoded?.to ?? 0);
     let saved = writer.staged.size;
     let from = decoded?.from ?? start;
-    for await (const { utf8, next } of transcode(source, from, this.tuning.rangeBytes)) {
+    for await (const { utf8, next } of transcode(source, from, this.sizes.rangeBytes)) {
       const to = writer.offset;
       await writer.write(utf8);
       // A segment was completed within this piece, so all that is not staged yet comes after the piece's start.
-      if (writer.staged.size - saved >= this.tuning.planStepBytes) {
+      if (writer.staged.size - saved >= this.sizes.planStepBytes) {
         saved = writer.staged.size;
         yield this.checkpoint({ decoded: { encoding: source.encoding, staged: writer.staged, from, to } });
       }
@@ -201,7 +224,7 @@ class TextPlanner {
   }
 
   private async *sample(file: InputFile, start: number): Planning<Sample> {
-    const { rangeBytes, planStepBytes } = this.tuning;
+    const { rangeBytes, planStepBytes } = this.sizes;
     const asciiBytes = this.progress.unpacked?.asciiBytes ?? 0;
     // It steps back to the start of the word that ends the ASCII.
     let sample = this.progress.sample ?? emptySample(Math.max(start, asciiBytes - 32));
@@ -219,7 +242,7 @@ class TextPlanner {
 
   private writer(name: string, staged: Segments | undefined, offset: number): SegmentWriter {
     const { storage, stagingFolder } = this.context;
-    return new SegmentWriter(storage, `${stagingFolder}/${name}`, staged ?? noSegments(this.tuning.rangeBytes), offset);
+    return new SegmentWriter(storage, `${stagingFolder}/${name}`, staged ?? noSegments(this.sizes.rangeBytes), offset);
   }
 
   private checkpoint(change: Progress): PlanUpdate<never> {

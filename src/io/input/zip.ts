@@ -5,8 +5,7 @@ import { messageOf } from "../../core/errors.js";
 import type { InputFile } from "../../core/model/context.js";
 import { expandsTooFar, MAX_EXPANSION } from "../limits.js";
 import { quoted } from "../schema/messages.js";
-import { rangeBytesFor } from "./tuning.js";
-import { damaged, passwordProtected, pastLimit, refuseUnlessZip } from "../formats/xlsx/errors.js";
+import { rangeBytesFor } from "./read-blocks.js";
 
 const MAX_ENTRIES = 65_536;
 /** Reads start small, since planning wants only the top of a sheet, and grow so that requests to S3 are few. */
@@ -24,33 +23,44 @@ function keyOf(name: string): string {
   return name.replaceAll("\\", "/").replace(/^\/+/, "").replaceAll("%20", " ").toLowerCase();
 }
 
+/** The errors to give, in the words of the format that the zip holds. */
+export interface ZipErrors {
+  refuseUnlessZip(file: Pick<InputFile, "location" | "read">): Promise<void>;
+  damaged(location: string, cause: string): Error;
+  pastLimit(location: string, excess: string): Error;
+  passwordProtected(location: string): Error;
+}
+
 /** A zip on disk or S3, read by ranges. */
 export class Zip {
   private readonly entries = new Map<string, Entry>();
   private directory!: ZipFile;
   private window: { start: number; bytes: Buffer } = { start: 0, bytes: Buffer.alloc(0) };
-  private readonly storageFaults = new WeakSet<object>();
+  private readonly storageErrors = new WeakSet<object>();
 
-  private constructor(private readonly file: InputFile) {}
+  private constructor(
+    private readonly file: InputFile,
+    private readonly errors: ZipErrors,
+  ) {}
 
-  static async open(file: InputFile): Promise<Zip> {
-    const zip = new Zip(file);
-    await refuseUnlessZip({ location: file.location, read: (start, end) => zip.read(start, end) });
+  static async open(file: InputFile, errors: ZipErrors): Promise<Zip> {
+    const zip = new Zip(file, errors);
+    await errors.refuseUnlessZip({ location: file.location, read: (start, end) => zip.read(start, end) });
     const entries = await zip.list().catch((error: unknown) => {
-      throw zip.blame(error, "its table of contents cannot be read");
+      throw zip.explain(error, "its table of contents cannot be read");
     });
-    if (entries.length > MAX_ENTRIES) throw pastLimit(file.location, `more than ${MAX_ENTRIES} files inside`);
+    if (entries.length > MAX_ENTRIES) throw errors.pastLimit(file.location, `more than ${MAX_ENTRIES} files inside`);
     let unpacked = 0;
     for (const entry of entries) {
-      if (entry.isEncrypted()) throw passwordProtected(file.location);
+      if (entry.isEncrypted()) throw errors.passwordProtected(file.location);
       const key = keyOf(entry.fileNameRaw.toString());
       const twin = zip.entries.get(key);
-      if (twin && twin.crc32 !== entry.crc32) throw damaged(file.location, `it holds ${quoted(key)} twice`);
+      if (twin && twin.crc32 !== entry.crc32) throw errors.damaged(file.location, `it holds ${quoted(key)} twice`);
       zip.entries.set(key, entry);
       unpacked += entry.uncompressedSize;
     }
     if (expandsTooFar(file.size, unpacked)) {
-      throw pastLimit(file.location, `content that expands more than ${MAX_EXPANSION} times`);
+      throw errors.pastLimit(file.location, `content that expands more than ${MAX_EXPANSION} times`);
     }
     return zip;
   }
@@ -81,13 +91,13 @@ export class Zip {
       }
       if (size !== entry.uncompressedSize) throw new Error("its size is not the one stated");
     } catch (error) {
-      throw this.blame(error, `${quoted(name)} cannot be unpacked`);
+      throw this.explain(error, `${quoted(name)} cannot be unpacked`);
     }
   }
 
   private entry(name: string): Entry {
     const entry = this.entries.get(keyOf(name));
-    if (!entry) throw damaged(this.location, `${quoted(name)} is missing from it`);
+    if (!entry) throw this.errors.damaged(this.location, `${quoted(name)} is missing from it`);
     return entry;
   }
 
@@ -146,15 +156,15 @@ export class Zip {
       }
       return window.bytes.subarray(start - window.start, end - window.start);
     } catch (error) {
-      if (error instanceof Error) this.storageFaults.add(error);
+      if (error instanceof Error) this.storageErrors.add(error);
       throw error;
     }
   }
 
-  /** A fault of the storage is not the workbook's, and may be worth a retry. */
-  private blame(error: unknown, what: string): unknown {
-    if (error instanceof Error && this.storageFaults.has(error)) return error;
-    return damaged(this.location, `${what} (${messageOf(error)})`);
+  /** An error from the storage is not the zip's, and may be worth a retry. */
+  private explain(error: unknown, what: string): unknown {
+    if (error instanceof Error && this.storageErrors.has(error)) return error;
+    return this.errors.damaged(this.location, `${what} (${messageOf(error)})`);
   }
 }
 

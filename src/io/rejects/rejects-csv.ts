@@ -4,8 +4,7 @@ import type { SourceRow } from "../../core/model/reader.js";
 import type { Reject } from "../../core/operations/reports.js";
 import { csvCell, csvLine } from "../formats/csv/csv-text.js";
 import { SOURCE_COLUMN, UNREAD_COLUMN } from "../schema/reject-markers.js";
-import { reasonHeading } from "./reading-notes.js";
-import { protect, writtenCell, type Typing } from "./reject-cells.js";
+import { protect, reasonHeading, writtenCell, type Typing } from "./rejects-format.js";
 
 /**
  * The text of a CSV file to fix and drop again, a page at a time; none if there are no rejects. It goes through the
@@ -88,7 +87,7 @@ class RejectsSheet {
     return [...[where, why, ...unread].map(protect), ...this.ownCells(row)];
   }
 
-  /** A row that had too many or too few cells still has, so that it is rejected again until it is mended. */
+  /** A row that had too many or too few cells still has, so that it is rejected again until it is fixed. */
   private ownCells(row: SourceRow | undefined): string[] {
     const own = this.names.map(() => "");
     if (!row?.cells) return own;

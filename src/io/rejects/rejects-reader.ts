@@ -1,7 +1,17 @@
 // Converts the records of a file of rejects with the job's own options. Such a file is one part, and resumes by count.
 import { isBadRecord } from "../../core/errors.js";
+import { isPlainObject, type Json } from "../../core/json.js";
 import type { ChunkContext } from "../../core/model/context.js";
-import type { Batch, Cursor, PlanContext, ReadReject, RecordSource, SourceRow } from "../../core/model/reader.js";
+import type {
+  Batch,
+  Cursor,
+  PlanContext,
+  Reader,
+  ReadReject,
+  RecordSource,
+  SourceRow,
+} from "../../core/model/reader.js";
+import { textHead } from "../input/text-input.js";
 import type { Cell } from "../schema/cell.js";
 import type { RecordOptions } from "../schema/record-options.js";
 import {
@@ -14,13 +24,39 @@ import {
   type KeyedPlan,
   type RecordPlan,
 } from "../schema/record-plan.js";
+import { rejectsDelimiter } from "../schema/reject-markers.js";
 import { readRejectsTable, type RejectsTable, type Restored } from "./rejects-table.js";
 
-export type RejectsSpec = {
+type RejectsSpec = {
   readonly rejectsFile: { readonly delimiter: string; readonly stagingFolder: string };
 } & ({ readonly rows: RecordPlan } | { readonly keyed: KeyedPlan });
 
-export async function planRejects(
+const HEAD_BYTES = 128;
+
+/** Lets a reader of any format or dialect take back its own rejects, as `chunkline rejects --csv` gives them. */
+export function orRejectsFile<Item>(location: string, options: RecordOptions, reader: Reader<Item>): Reader<Item> {
+  return {
+    async *plan(context) {
+      const file = context.resumeFrom === undefined ? await context.openInput(location) : undefined;
+      const delimiter = file && rejectsDelimiter(await textHead(file, HEAD_BYTES));
+      if (!delimiter) {
+        yield* reader.plan?.(context) ?? [{ parts: [{ spec: null }] }];
+        return;
+      }
+      yield { parts: [{ name: location, spec: await planRejects(context, location, delimiter, options) }] };
+    },
+    async open(context, spec, position) {
+      if (!isRejectsSpec(spec)) return reader.open(context, spec, position);
+      return openRejects<Item>(context, location, options as RecordOptions<Item>, spec, position as number | undefined);
+    },
+  };
+}
+
+function isRejectsSpec(spec: Json): spec is RejectsSpec {
+  return isPlainObject(spec) && "rejectsFile" in spec;
+}
+
+async function planRejects(
   context: PlanContext,
   location: string,
   delimiter: string,
@@ -40,7 +76,7 @@ export async function planRejects(
     : { rejectsFile, rows: await planRecords({ place, columns, conventions }, options, values<Cell[]>()) };
 }
 
-export async function openRejects<Item>(
+async function openRejects<Item>(
   context: ChunkContext,
   location: string,
   options: RecordOptions<Item>,
@@ -61,7 +97,7 @@ export async function openRejects<Item>(
 
 class RejectsCursor<Item> implements Cursor<Item, number> {
   private waiting: Restored[] = [];
-  private toPassOver: number;
+  private toSkip: number;
 
   constructor(
     private readonly table: RejectsTable,
@@ -69,7 +105,7 @@ class RejectsCursor<Item> implements Cursor<Item, number> {
     private readonly convert: (value: Cell) => Item,
     private readonly rowOf: (value: Cell) => SourceRow,
   ) {
-    this.toPassOver = position;
+    this.toSkip = position;
   }
 
   async read(count: number): Promise<Batch<Item, number>> {
@@ -101,8 +137,8 @@ class RejectsCursor<Item> implements Cursor<Item, number> {
     while (this.waiting.length <= count) {
       const next = await this.table.batches.next();
       if (next.done) break;
-      this.waiting = this.waiting.concat(next.value.slice(this.toPassOver));
-      this.toPassOver = Math.max(0, this.toPassOver - next.value.length);
+      this.waiting = this.waiting.concat(next.value.slice(this.toSkip));
+      this.toSkip = Math.max(0, this.toSkip - next.value.length);
     }
     return this.waiting.splice(0, count);
   }

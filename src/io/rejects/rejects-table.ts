@@ -1,13 +1,12 @@
 import { FatalError, messageOf } from "../../core/errors.js";
 import type { PlanContext } from "../../core/model/reader.js";
-import { csvPreview } from "../formats/csv/csv-preview.js";
-import { parseRecord } from "../schema/parse-json.js";
+import { csvFormat } from "../formats/csv/csv-reader.js";
 import { csvCell } from "../formats/csv/csv-text.js";
 import type { Cell } from "../schema/cell.js";
 import { counted } from "../schema/messages.js";
+import { parseRecord } from "../schema/parse-json.js";
 import { UNREAD_COLUMN } from "../schema/reject-markers.js";
-import { notesIn, type ReadingNotes } from "./reading-notes.js";
-import { restoredCell, unprotect } from "./reject-cells.js";
+import { notesIn, restoredCell, unprotect, type ReadingNotes } from "./rejects-format.js";
 
 /** A record as its first input held it: a row's cells, or a keyed record. */
 export interface Restored {
@@ -32,7 +31,7 @@ export async function readRejectsTable(
   delimiter: string,
 ): Promise<RejectsTable> {
   const place = context.storage.resolve(location);
-  const source = (await csvPreview(context, location, { delimiter })).rows[Symbol.asyncIterator]();
+  const source = (await csvFormat.preview(context, location, { delimiter })).rows[Symbol.asyncIterator]();
   let step = await source.next();
   while (!step.done && step.value.rows.length + step.value.problems.length === 0) step = await source.next();
   const first = step.done ? undefined : step.value.rows.find(({ line }) => line === 1);
@@ -91,7 +90,7 @@ class Heading {
     return [{ line, raw, value: Object.fromEntries(members.filter((_, index) => own[index] !== "")) }];
   }
 
-  /** JSON can be mended where it stands. */
+  /** JSON can be fixed where it stands. */
   private reread(text: string): Pick<Restored, "value" | "problem"> {
     if (this.notes.keyed !== "typed") {
       return { problem: `the record is still only in ${UNREAD_COLUMN}; put its values in their columns` };

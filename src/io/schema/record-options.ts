@@ -1,4 +1,5 @@
-import type { OptionNames } from "../../core/option-names.js";
+import { z } from "zod";
+import { wholeNumber, type OptionsShape } from "../../core/options.js";
 
 /** A zod 4 schema that gives `Item`. Comparing all of `z.ZodType` across two copies of zod can exhaust the compiler. */
 export interface RecordSchema<Item = unknown> {
@@ -19,9 +20,9 @@ export interface ValueOptions<Item = unknown> {
   readonly aliases?: Readonly<Record<string, string | readonly string[]>>;
   /** The IANA zone of times that state none, such as `"Europe/Berlin"`. @default "UTC" */
   readonly timeZone?: string;
-  /** How to read `03/04/2024`. @default settled for each column from its values */
+  /** How to read `03/04/2024`. @default inferred for each column from its values */
   readonly dateOrder?: PerField<DateOrder>;
-  /** How to read `1,234` and `1.234`. @default settled for each column from its values */
+  /** How to read `1,234` and `1.234`. @default inferred for each column from its values */
   readonly decimalSeparator?: PerField<DecimalSeparator>;
   /** The first of the hundred years that a two-digit year can mean. @default 1969 */
   readonly twoDigitYearsFrom?: number;
@@ -37,18 +38,26 @@ export interface RecordOptions<Item = unknown> extends ValueOptions<Item> {
   readonly unescapeFormulas?: boolean;
 }
 
-export const VALUE_OPTIONS: OptionNames<ValueOptions> = {
-  schema: true,
-  aliases: true,
-  timeZone: true,
-  dateOrder: true,
-  decimalSeparator: true,
-  twoDigitYearsFrom: true,
+/** Any value counts as it would in an `if`, but for text such as "false", which would mean the opposite. */
+export const FLAG = z.custom((value) => typeof value !== "string" || !/^(?:false|no|off|0)$/i.test(value), {
+  error: "use true or false",
+});
+
+const PER_FIELD = z.union([z.string(), z.object({})], { error: "use text, or an object with text for each field" });
+
+/** Whether a value suits the schema, or names a zone or a choice, is checked where columns are bound. */
+export const VALUE_OPTIONS: OptionsShape<ValueOptions> = {
+  schema: z.unknown(),
+  aliases: z.object({}),
+  timeZone: z.string(),
+  dateOrder: PER_FIELD,
+  decimalSeparator: PER_FIELD,
+  twoDigitYearsFrom: z.int(),
 };
 
-export const RECORD_OPTIONS: OptionNames<RecordOptions> = {
+export const RECORD_OPTIONS: OptionsShape<RecordOptions> = {
   ...VALUE_OPTIONS,
-  columns: true,
-  titleRows: true,
-  unescapeFormulas: true,
+  columns: z.array(z.string()),
+  titleRows: wholeNumber(0),
+  unescapeFormulas: FLAG,
 };

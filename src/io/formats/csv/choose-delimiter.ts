@@ -1,7 +1,7 @@
 import { findHeader, schemaFit } from "../../schema/find-header.js";
 import { counted } from "../../schema/messages.js";
 import type { CsvReaderOptions } from "./csv-options.js";
-import type { Row } from "./record-feed.js";
+import type { Row } from "./file-tokenizer.js";
 
 export const USUAL_DELIMITERS = [",", ";", "\t", "|"];
 
@@ -13,7 +13,7 @@ export interface Cut {
 
 export interface Choice extends Cut {
   /** Why another reading is as likely. */
-  readonly doubt?: string;
+  readonly ambiguity?: string;
 }
 
 interface Trial extends Cut {
@@ -40,19 +40,21 @@ export function chooseDelimiter(cuts: readonly Cut[], options: CsvReaderOptions)
   if (left.some((other) => other !== comma && explainsCommas(other))) left = left.filter((trial) => trial !== comma);
   left = keepBest(left, ({ table, rows }) => table.length / rows.length);
   // Text seldom holds a tab.
-  const [best, rival] = keepBest(left, ({ delimiter }) => Number(delimiter === "\t")).sort((a, b) => b.width - a.width);
+  const [best, second] = keepBest(left, ({ delimiter }) => Number(delimiter === "\t")).sort(
+    (a, b) => b.width - a.width,
+  );
 
   if (!best || (best === comma && plain !== comma)) return plain;
-  if (rival) {
-    const readings = [best, rival].map(
+  if (second) {
+    const readings = [best, second].map(
       ({ delimiter, width }) => `${JSON.stringify(delimiter)} gives ${counted(width, "column")}`,
     );
-    return { ...best, doubt: `the delimiter is unclear: ${readings.join(" and ")}; set the delimiter option` };
+    return { ...best, ambiguity: `the delimiter is unclear: ${readings.join(" and ")}; set the delimiter option` };
   }
   return mayBeOneColumn(best, options)
     ? {
         ...best,
-        doubt:
+        ambiguity:
           `the first row may be a title above two columns, or the header of one column that holds ${JSON.stringify(best.delimiter)}; ` +
           "set the titleRows option, or set the delimiter option to a character that the file does not hold",
       }
@@ -70,7 +72,7 @@ function tryOut(cut: Cut, options: CsvReaderOptions): Trial {
     options,
   );
   const top = options.columns ? bodyStart : Math.max(0, bodyStart - 1);
-  const table = commonestWidth(cut.rows.slice(top).filter(({ fault, cells }) => !fault && cells.length > 1));
+  const table = commonestWidth(cut.rows.slice(top).filter(({ problem, cells }) => !problem && cells.length > 1));
   const width = table[0]?.cells.length ?? 1;
   const evidence = options.columns ? Number(width === columns.length) : schemaFit(options)(columns);
   return { ...cut, evidence, table, width, top };
@@ -90,7 +92,7 @@ function isTable({ rows, table, top, evidence, width }: Trial, { columns }: CsvR
   if (columns) return evidence > 0 || share > 0.5;
   if (rows[top]?.cells.length === 1)
     return evidence === 0 && table.length > 2 && table.length >= 0.8 * (rows.length - 1) && width > 2;
-  const uncut = rows.slice(top).filter(({ cells, fault }) => !fault && cells.length === 1);
+  const uncut = rows.slice(top).filter(({ cells, problem }) => !problem && cells.length === 1);
   return top === 0 || evidence > 0 || uncut.length <= 0.2 * (rows.length - top);
 }
 

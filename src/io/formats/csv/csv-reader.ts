@@ -1,72 +1,153 @@
-import type { Json } from "../../../core/json.js";
-import type { Reader } from "../../../core/model/reader.js";
-import type { InputFormat } from "../../input/file-format.js";
-import { checkReaderArguments } from "../../input/reader-arguments.js";
-import { rowConverter } from "../../schema/record-plan.js";
-import { orRejectsFile } from "../../rejects/or-rejects-file.js";
-import { describeRange, splitRanges, type Mark, type Range } from "../../input/split-ranges.js";
-import { openText, planText, type TextPlan } from "../../input/text-input.js";
-import { TUNING, type Tuning } from "../../input/tuning.js";
-import { CsvCursor } from "./csv-cursor.js";
-import { checkDelimiter, CSV_OPTIONS, type CsvReaderOptions } from "./csv-options.js";
-import { csvPreview } from "./csv-preview.js";
-import { planLayout, type Layout } from "./layout.js";
-import { RecordFeed } from "./record-feed.js";
+import { isBadRecord } from "../../../core/errors.js";
+import type { Batch, Cursor, PlanContext, ReadReject, RecordSource } from "../../../core/model/reader.js";
+import type { InputFormat, Preview, RawBatch } from "../../input/file-format.js";
+import { READ_SIZES } from "../../input/read-blocks.js";
+import { planAndOpenText, type Position } from "../../input/text-input.js";
+import { textReader, type TextFormat } from "../../input/text-reader.js";
+import { MAX_COLUMNS } from "../../limits.js";
+import { counted } from "../../schema/messages.js";
+import { rowConverter, sourceRow } from "../../schema/record-plan.js";
+import { CSV_OPTIONS, type CsvReaderOptions } from "./csv-options.js";
+import { FileTokenizer, readRows, type CsvInput, type Row } from "./file-tokenizer.js";
+import { detectLayout, type Layout, type Table } from "./layout.js";
+import { sniff } from "./sniff.js";
+import { Tokenizer } from "./tokenizer.js";
 
-/** Holds all that was detected, so that a restart reads a part as it was planned. */
-type CsvSpec = Range & Omit<Layout, "body"> & { readonly text: TextPlan };
+export const csvFormat: InputFormat<CsvReaderOptions> = {
+  name: "csv",
+  options: CSV_OPTIONS,
+  reader: (location, options, sizes = READ_SIZES) => textReader(location, textFormat(options), sizes),
+  preview,
+};
 
-type Checkpoint = { readonly text?: TextPlan; readonly layout?: Layout; readonly scan?: Json };
-
-/**
- * Reads delimited text from disk or S3, and detects gzip, the encoding, the delimiter and the header. It resumes by byte
- * offset, and splits the file when the step's `concurrency` is above 1. A row that is malformed or does not fit the
- * schema is a reject.
- */
-export function csvReader<Item = Record<string, string>>(
-  location: string,
-  options: CsvReaderOptions<Item> = {},
-): Reader<NoInfer<Item>> {
-  checkReaderArguments("csvReader", location, options, CSV_OPTIONS);
-  return orRejectsFile(location, options, tunedCsvReader(location, options));
-}
-
-export const csvFormat: InputFormat<CsvReaderOptions> = { name: "csv", reader: tunedCsvReader, preview: csvPreview };
-
-export function tunedCsvReader<Item>(
-  location: string,
-  options: CsvReaderOptions<Item>,
-  tuning: Tuning = TUNING,
-): Reader<Item, CsvSpec, Mark> {
-  checkDelimiter(options);
+function textFormat(options: CsvReaderOptions): TextFormat<unknown, Layout> {
   return {
-    async *plan(context) {
-      const resumed = (context.resumeFrom ?? {}) as Checkpoint;
-      const text = resumed.text ?? (yield* planText(context, location, options, tuning));
-      const file = await openText(context, text);
-      const layout = resumed.layout ?? (await planLayout(file, options, tuning));
-      const { dialect, table, body } = layout;
-      const input = {
-        size: file.size,
-        planStepBytes: tuning.planStepBytes,
-        openFeed: (at: Mark): RecordFeed => new RecordFeed({ file, dialect, tuning }, at, file.size),
-      };
-      for await (const { ranges, resumeFrom: scan } of splitRanges(input, body, {
-        ...context,
-        resumeFrom: resumed.scan,
-      })) {
-        const parts = ranges.map((range) => ({
-          spec: { ...range, text, dialect, table },
-          ...describeRange(location, range, body),
-        }));
-        yield { parts, resumeFrom: scan && { text, layout, scan } };
-      }
-    },
-
-    async open(context, { text, dialect, table, start, end }, position) {
+    encoding: () => options.encoding,
+    inspect: (text) => detectLayout(text, options),
+    skipper: (text, from, { dialect }) => new FileTokenizer({ ...text, dialect }, from),
+    open(text, from, { dialect, table, start, end }) {
+      const input = { ...text, dialect };
       const convert = rowConverter(table.records, options);
-      const feed = new RecordFeed({ file: await openText(context, text), dialect, tuning }, position ?? start, end);
-      return new CsvCursor(feed, table, convert, start.offset);
+      return new CsvCursor(input, new FileTokenizer(input, from, end), table, convert, start.offset);
     },
   };
+}
+
+class CsvCursor<Item> implements Cursor<Item, Position> {
+  constructor(
+    private readonly input: CsvInput,
+    private readonly tokenizer: FileTokenizer,
+    private readonly table: Table,
+    private readonly convert: (cells: readonly string[]) => Item,
+    private readonly partStart: number,
+  ) {}
+
+  async read(count: number): Promise<Batch<Item, Position>> {
+    const { tokenizer } = this;
+    const items: Item[] = [];
+    const rejects: ReadReject[] = [];
+    const from = tokenizer.position;
+    const bytes = [tokenizer.unread];
+
+    // Looking for the start of one more record tells whether this batch is the last.
+    while (!(this.take(count, items, rejects) && tokenizer.seekRecord()) && !tokenizer.ended) {
+      bytes.push(...(await tokenizer.fill()));
+    }
+
+    const done = !tokenizer.seekRecord();
+    const position = tokenizer.position;
+    let sources: RecordSource[] | undefined;
+    return {
+      items,
+      rejects,
+      position,
+      done,
+      progress: position.offset - this.partStart,
+      source: (index) => (sources ??= this.itemSources(from, bytes, count, rejects))[index] ?? {},
+    };
+  }
+
+  close(): Promise<void> {
+    return this.tokenizer.close();
+  }
+
+  /** Converts the records at hand. Gives true once there are `count`. */
+  private take(count: number, items: Item[], rejects: ReadReject[]): boolean {
+    const { table, convert, tokenizer } = this;
+    const { columns } = table;
+    const reject = (reason: string, column?: string): void => {
+      rejects.push({ index: items.length + rejects.length, ...this.sourceOf(tokenizer), column, reason });
+    };
+
+    while (items.length + rejects.length < count) {
+      if (!tokenizer.next(MAX_COLUMNS)) return false;
+      const { problem, cellCount } = tokenizer;
+      if (problem) reject(problem.reason, columns[problem.cell]);
+      else if ((cellCount !== columns.length || cellCount !== table.width) && !fitsWithPadding(table, tokenizer)) {
+        reject(describeWrongWidth(table, cellCount));
+      } else {
+        try {
+          items.push(convert(tokenizer.cells));
+        } catch (error) {
+          if (!isBadRecord(error)) throw error;
+          reject(error.message, error.column);
+        }
+      }
+    }
+    return true;
+  }
+
+  private sourceOf(tokenizer: Tokenizer): RecordSource {
+    const { columns, records } = this.table;
+    const { problem, cells, cellCount, recordLine, raw } = tokenizer;
+    const kept = fitsWithPadding(this.table, tokenizer) ? columns.length : cellCount;
+    const row = sourceRow(columns, problem || kept > MAX_COLUMNS ? undefined : cells.slice(0, kept), records);
+    return { file: this.input.location, line: recordLine, raw, row };
+  }
+
+  /** Scans a batch's bytes again, so that only a batch with a late reject pays for knowing where its items came from. */
+  private itemSources(from: Position, bytes: Buffer[], count: number, rejects: readonly ReadReject[]): RecordSource[] {
+    const tokenizer = new FileTokenizer(this.input, from);
+    tokenizer.push(bytes, true);
+    const rejected = new Set(rejects.map(({ index }) => index));
+    const sources: RecordSource[] = [];
+    for (let index = 0; index < count && tokenizer.next(MAX_COLUMNS); index++) {
+      if (!rejected.has(index)) sources.push(this.sourceOf(tokenizer));
+    }
+    return sources;
+  }
+}
+
+/** Where rows end in a delimiter, one that ends so but is narrower has lost a cell. */
+function fitsWithPadding({ columns, width }: Table, { cells, cellCount }: Tokenizer): boolean {
+  if (cellCount < columns.length || cellCount > width) return false;
+  if (cellCount < width && cells[cellCount - 1] === "") return false;
+  for (let at = columns.length; at < cellCount; at++) if (cells[at]?.trim()) return false;
+  return true;
+}
+
+function describeWrongWidth({ columns, width }: Table, cellCount: number): string {
+  const trailing = width > columns.length ? ", and the other rows have only a trailing delimiter after that many" : "";
+  return `the row has ${counted(cellCount, "cell")}, but the header has ${columns.length}${trailing}`;
+}
+
+async function preview(context: PlanContext, location: string, options: CsvReaderOptions): Promise<Preview> {
+  const { text, input } = await planAndOpenText(context, location, options);
+  const { encoding, gzip, bom } = text;
+  const { delimiter, rows, start, bodyStart, ambiguity } = await sniff(input, options);
+  if (ambiguity) context.log.warn(`${input.location}: ${ambiguity}`);
+  const dialect = { delimiter, strictQuotes: options.strictQuotes, trim: options.trim, keepEmptyRows: true };
+  return {
+    detected: { encoding, delimiter, gzip, bom, headerLine: rows[bodyStart - 1]?.start.line ?? null },
+    rows: rawBatches(readRows({ ...input, dialect }, start)),
+  };
+}
+
+async function* rawBatches(batches: AsyncIterable<Row[]>): AsyncGenerator<RawBatch> {
+  for await (const rows of batches) {
+    yield {
+      rows: rows.flatMap(({ start, cells, problem }) => (problem ? [] : [{ line: start.line, value: cells }])),
+      problems: rows.flatMap(({ start, problem }) => (problem ? [{ line: start.line, reason: problem }] : [])),
+    };
+  }
 }

@@ -1,42 +1,40 @@
 import { FatalError } from "../../../core/errors.js";
-import type { InputFile } from "../../../core/model/context.js";
-import { findHeader, schemaFit } from "../../schema/find-header.js";
-import { planRecords } from "../../schema/record-plan.js";
-import type { Mark } from "../../input/split-ranges.js";
-import type { Tuning } from "../../input/tuning.js";
+import { smallReads } from "../../input/read-blocks.js";
+import type { Position, TextInput } from "../../input/text-input.js";
+import type { Inspected } from "../../input/text-reader.js";
+import { schemaFit } from "../../schema/find-header.js";
+import { planRecords, type RecordPlan } from "../../schema/record-plan.js";
 import { commonestWidth, USUAL_DELIMITERS } from "./choose-delimiter.js";
-import type { Table } from "./csv-cursor.js";
 import type { CsvReaderOptions } from "./csv-options.js";
-import { readRows, type CsvInput, type Row } from "./record-feed.js";
+import { readRows, type CsvInput, type Row } from "./file-tokenizer.js";
 import { sniff } from "./sniff.js";
 import type { Dialect } from "./tokenizer.js";
 
-export type Layout = { readonly dialect: Dialect; readonly table: Table; readonly body: Mark };
+export type Table = {
+  readonly records: RecordPlan;
+  readonly columns: readonly string[];
+  /** The cells in a row: one for each column, and an empty one for each trailing delimiter. */
+  readonly width: number;
+};
 
-/** Settles all that reading depends on. A header that does not fit fails here, before anything is written. */
-export async function planLayout(file: InputFile, options: CsvReaderOptions, tuning: Tuning): Promise<Layout> {
-  const { delimiter, rows, doubt, start } = await sniff(file, options, tuning);
-  if (doubt) throw new FatalError(`${file.location}: ${doubt}`);
-  const { columns: names, bodyStart } = findHeader(
-    rows.map(({ cells }) => cells),
-    options,
-  );
+export type Layout = { readonly dialect: Dialect; readonly table: Table };
+
+/** Detects all that reading depends on. */
+export async function detectLayout(text: TextInput, options: CsvReaderOptions): Promise<Inspected<Layout>> {
+  const { delimiter, rows, ambiguity, start, columns: names, bodyStart } = await sniff(text, options);
+  if (ambiguity) throw new FatalError(`${text.location}: ${ambiguity}`);
   const above = rows.slice(0, bodyStart);
-  refuseBadHeader(file.location, above, names, options);
+  refuseBadHeader(text.location, above, names, options);
 
-  const sample = rows.slice(bodyStart).filter(({ fault }) => !fault);
+  const sample = rows.slice(bodyStart).filter(({ problem }) => !problem);
   const trim = options.trim ?? isPadded(options.columns ? sample : [...above.slice(-1), ...sample]);
   const dialect = { delimiter, trim, strictQuotes: options.strictQuotes };
   const { columns, width } = withoutTrailing(trim ? names.map((name) => name.trim()) : names, sample, options);
-  const input = {
-    file,
-    dialect,
-    tuning: { ...tuning, rangeBytes: Math.min(tuning.rangeBytes, 8 * tuning.blockBytes) },
-  };
+  const input = { ...text, dialect, sizes: smallReads(text.sizes, 8) };
   const body = rows[bodyStart]?.start ?? (await startAfter(input, above.at(-1)?.start ?? start));
 
-  const header = { place: file.location, columns, delimiter, hint: hintFor(columns, delimiter) };
-  const records = await planRecords(header, options, soundRows(input, body, columns.length, width));
+  const header = { place: text.location, columns, delimiter, hint: hintFor(columns, delimiter) };
+  const records = await planRecords(header, options, wellFormedRows(input, body, columns.length, width));
   return { dialect, table: { records, columns, width }, body };
 }
 
@@ -44,8 +42,8 @@ export async function planLayout(file: InputFile, options: CsvReaderOptions, tun
 function refuseBadHeader(place: string, above: readonly Row[], names: string[], options: CsvReaderOptions): void {
   if (options.columns) return;
   const isCertain = options.titleRows !== undefined || schemaFit(options)(names) > 0;
-  const bad = (isCertain ? above.slice(-1) : above).find(({ fault }) => fault);
-  if (bad) throw new FatalError(`${place}, line ${bad.start.line}: the header cannot be read: ${bad.fault}`);
+  const bad = (isCertain ? above.slice(-1) : above).find(({ problem }) => problem);
+  if (bad) throw new FatalError(`${place}, line ${bad.start.line}: the header cannot be read: ${bad.problem}`);
 }
 
 /** Whether the header has a space at each delimiter, as in `id, name`, and every row has some. */
@@ -70,12 +68,12 @@ function withoutTrailing(
   if (named > 0 && isEmptyFrom(named)) columns.length = named;
 
   const width = usual[0]?.cells.length ?? 0;
-  const isHabit = width <= names.length || usual.length >= Math.max(2, 0.8 * sample.length);
-  if (width > columns.length && isHabit && isEmptyFrom(columns.length)) return { columns, width };
+  const isUsual = width <= names.length || usual.length >= Math.max(2, 0.8 * sample.length);
+  if (width > columns.length && isUsual && isEmptyFrom(columns.length)) return { columns, width };
   return { columns, width: columns.length + Number(trailingDelimiter ?? false) };
 }
 
-async function startAfter(input: CsvInput, row: Mark): Promise<Mark> {
+async function startAfter(input: CsvInput, row: Position): Promise<Position> {
   for await (const rows of readRows(input, row)) {
     const next = rows.find(({ start }) => start.offset > row.offset);
     if (next) return next.start;
@@ -83,9 +81,9 @@ async function startAfter(input: CsvInput, row: Mark): Promise<Mark> {
   return { offset: input.file.size, line: row.line };
 }
 
-async function* soundRows(input: CsvInput, body: Mark, least: number, most: number): AsyncGenerator<string[][]> {
+async function* wellFormedRows(input: CsvInput, body: Position, min: number, max: number): AsyncGenerator<string[][]> {
   for await (const rows of readRows(input, body)) {
-    yield rows.flatMap(({ cells, fault }) => (fault || cells.length < least || cells.length > most ? [] : [cells]));
+    yield rows.flatMap(({ cells, problem }) => (problem || cells.length < min || cells.length > max ? [] : [cells]));
   }
 }
 

@@ -1,9 +1,7 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { FatalError } from "../../../core/errors.js";
+import type { Position } from "../../input/text-input.js";
 import { quoted } from "../../schema/messages.js";
-import type { Mark } from "../../input/split-ranges.js";
-import { showBytes, undoubleQuotes } from "./cell-text.js";
-import { PLAIN_RUN, plainRecords } from "./plain-records.js";
 
 const LF = 0x0a;
 const CR = 0x0d;
@@ -11,11 +9,13 @@ const TAB = 0x09;
 const SPACE = 0x20;
 const QUOTE = 0x22;
 const NOT_ASCII = /[\x80-\xff]/g;
+/** How many records one match skips. */
+const PLAIN_RUN = 32;
 
 export type Dialect = {
   /** One ASCII character. */
   readonly delimiter: string;
-  /** Spaces around a quoted cell are not passed over. */
+  /** Spaces around a quoted cell are not ignored. */
   readonly strictQuotes?: boolean;
   /** Spaces around an unquoted cell are dropped. */
   readonly trim?: boolean;
@@ -23,14 +23,14 @@ export type Dialect = {
   readonly keepEmptyRows?: boolean;
 };
 
-export interface Syntax extends Dialect {
+interface Syntax extends Dialect {
   /** Names the input in messages. */
   readonly location: string;
   readonly maxRecordBytes: number;
 }
 
-export interface Fault {
-  /** The cell at fault, from 0. */
+interface CellProblem {
+  /** Which cell, from 0. */
   readonly cell: number;
   readonly reason: string;
 }
@@ -49,7 +49,7 @@ export class Tokenizer {
   readonly cells: string[] = [];
   cellCount = 0;
   recordLine = 0;
-  fault: Fault | undefined;
+  problem: CellProblem | undefined;
   /** True once the last byte has been pushed. */
   ended = false;
 
@@ -70,12 +70,12 @@ export class Tokenizer {
   private nextDelimiter = -1;
   private nextNonAscii = -1;
   private plainRun: RegExp | undefined;
-  /** Records to pass one by one, after a run turned out not to be plain. */
+  /** Records to skip one by one, after a run turned out not to be plain. */
   private singles = 0;
 
   constructor(
     private readonly syntax: Syntax,
-    from: Mark,
+    from: Position,
   ) {
     this.delimiterCode = syntax.delimiter.charCodeAt(0);
     this.padding = syntax.strictQuotes || this.delimiterCode === SPACE ? -1 : SPACE;
@@ -83,11 +83,11 @@ export class Tokenizer {
     this.line = from.line;
   }
 
-  get mark(): Mark {
+  get position(): Position {
     return { offset: this.base + this.at, line: this.line };
   }
 
-  /** The bytes from `mark` on. */
+  /** The bytes from `position` on. */
   get unread(): Buffer {
     return this.bytes.subarray(this.at);
   }
@@ -126,10 +126,10 @@ export class Tokenizer {
     return false;
   }
 
-  /** Passes over up to `most` records, as `next` would but faster, and gives how many. */
-  skip(most: number): number {
+  /** Skips up to `max` records, as `next` would but faster, and gives how many. */
+  skip(max: number): number {
     if (!this.seekRecord()) return 0;
-    if (most >= PLAIN_RUN && --this.singles < 0 && this.skipPlainRun()) return PLAIN_RUN;
+    if (max >= PLAIN_RUN && --this.singles < 0 && this.skipPlainRun()) return PLAIN_RUN;
     if (this.nextQuote < this.at) this.nextQuote = this.find('"', this.at);
     const end = this.lineEnd(this.at);
     return Number(this.nextQuote < end ? this.next(0) : this.finishRecord(end, 0));
@@ -144,7 +144,7 @@ export class Tokenizer {
     let lineEnd = this.lineEnd(at);
     let breaks = 0;
     let count = 0;
-    this.fault = undefined;
+    this.problem = undefined;
 
     for (let end = -1; end < lineEnd; at = end + 1, count++) {
       let open = at;
@@ -166,7 +166,7 @@ export class Tokenizer {
         }
         // After a space, a quote that does not enclose the cell is plain text.
         if (open === at) {
-          this.fault = { cell: count, reason: this.quoteComplaint(at, closed, lineEnd) };
+          this.problem = { cell: count, reason: this.describeBadQuote(at, closed, lineEnd) };
           break;
         }
       }
@@ -246,7 +246,7 @@ export class Tokenizer {
   }
 
   /** Speaks only of the quote's own line: what follows may lie in another part of the file. */
-  private quoteComplaint(open: number, end: number, lineEnd: number): string {
+  private describeBadQuote(open: number, end: number, lineEnd: number): string {
     const shown = quoted(this.show(open, lineEnd));
     return end <= lineEnd
       ? `text follows the closing quote in ${shown}; a quote inside a quoted cell must be doubled`
@@ -262,8 +262,8 @@ export class Tokenizer {
     this.nextNonAscii = NOT_ASCII.test(this.text) ? NOT_ASCII.lastIndex - 1 : this.text.length;
     const decoded = this.bytes.toString("utf8", start, end);
     if (decoded.includes("\uFFFD") && !isUtf8(this.bytes.subarray(start, end))) {
-      const fix = "mend the text, or set the encoding option";
-      this.fault ??= {
+      const fix = "fix the text, or set the encoding option";
+      this.problem ??= {
         cell,
         reason: `${quoted(this.show(start, end))} has bytes that are not valid in the file's encoding; ${fix}`,
       };
@@ -271,8 +271,12 @@ export class Tokenizer {
     return decoded;
   }
 
+  /** Bytes that are not UTF-8 are shown as `\xE9`, so that none is lost. */
   private show(start: number, end: number): string {
-    return showBytes(this.text.slice(start, end));
+    return this.text.slice(start, end).replace(/[\x80-\xff]+/g, (run) => {
+      const bytes = Buffer.from(run, "latin1");
+      return isUtf8(bytes) ? bytes.toString() : bytes.toString("hex").toUpperCase().replace(/../g, "\\x$&");
+    });
   }
 
   private lineEnd(from: number): number {
@@ -295,4 +299,27 @@ export class Tokenizer {
     this.nextLf = this.nextCr = this.nextQuote = this.nextDelimiter = -1;
     return false;
   }
+}
+
+/**
+ * Matches a run of records that each fill one line, are not empty, and have quotes only around whole cells. Planning
+ * skips these several times faster than the tokenizer can, and leaves whatever else it meets to the tokenizer.
+ */
+function plainRecords(delimiter: string): RegExp {
+  const between = `\\x${delimiter.charCodeAt(0).toString(16).padStart(2, "0")}`;
+  const text = '[^"\\r\\n]';
+  const notEmpty = `(?=[^\\x00-"${between}]|"${text})`;
+  const quotedCell = `(?<=^|[${between}\\r\\n])"${text}*(?:""${text}*)*"(?=[${between}\\r\\n])`;
+  return new RegExp(`(?:${notEmpty}${text}*(?:${quotedCell}${text}*)*\\r?\\n){${PLAIN_RUN}}`, "y");
+}
+
+/** Faster than `replaceAll` on short cells. */
+function undoubleQuotes(cell: string): string {
+  let result = "";
+  let from = 0;
+  for (let quote = cell.indexOf('"'); quote >= 0; quote = cell.indexOf('"', from)) {
+    result += cell.slice(from, quote + 1);
+    from = quote + 2;
+  }
+  return result + cell.slice(from);
 }

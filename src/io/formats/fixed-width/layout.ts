@@ -27,9 +27,6 @@ const SURROGATE = /[\ud800-\udbff]/;
 /** Cuts a line into cells, or throws a `BadRecordError`. */
 export function lineCutter(options: LayoutOptions): (line: string) => string[] {
   const { trim = true, shortLines } = options;
-  if (shortLines !== undefined && shortLines !== "pad" && shortLines !== "reject") {
-    throw new FatalError(`fixedWidthReader: shortLines is ${JSON.stringify(shortLines)}; use "pad" or "reject"`);
-  }
   const spans = spansOf(options.columns);
   const columnsEnd = Math.max(...spans.map(({ end }) => end));
   const { lineLength = columnsEnd } = options;

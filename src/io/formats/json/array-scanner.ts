@@ -1,8 +1,8 @@
 import { FatalError } from "../../../core/errors.js";
+import { ByteWindow, countLineEnds, tooLong, type Scanned, type Scanner } from "../../input/scanner.js";
+import type { Position, TextInput } from "../../input/text-input.js";
 import { MAX_NESTING } from "../../limits.js";
 import { quoted, quotedList } from "../../schema/messages.js";
-import { ByteWindow, countLineEnds, tooLong } from "../../input/scanner.js";
-import type { Place, Scanned, Scanner, Source } from "../../input/scanner.js";
 
 const SPACE = /[ \t\r\n]*/y;
 const WORD = /[^ \t\r\n,:[\]{}"]*/y;
@@ -46,8 +46,8 @@ export class ArrayScanner implements Scanner {
   private at = 0;
 
   constructor(
-    private readonly source: Source,
-    from: Place,
+    private readonly source: TextInput,
+    from: Position,
     private readonly choice: ArrayChoice,
   ) {
     this.window = new ByteWindow(from.offset);
@@ -68,7 +68,7 @@ export class ArrayScanner implements Scanner {
     while (this.passSpace(last)) {
       const isRecord = this.frames.at(-1)?.kind === "records" && this.wantsValue() && !",:]}".includes(text[this.at]!);
       const end = tokenEnd(text, this.at, isRecord, last);
-      if ((end ?? text.length) - this.at > this.source.maxRecordBytes) {
+      if ((end ?? text.length) - this.at > this.source.sizes.maxRecordBytes) {
         throw tooLong(this.source, this.line, "look there for a quote or a bracket that is never closed");
       }
       if (end === undefined) break;
@@ -127,7 +127,7 @@ export class ArrayScanner implements Scanner {
 
   private open(bracket: "{" | "["): void {
     const { frames, choice } = this;
-    if (frames.length >= MAX_NESTING) throw this.fault(`it is nested more than ${MAX_NESTING} levels deep`);
+    if (frames.length >= MAX_NESTING) throw this.error(`it is nested more than ${MAX_NESTING} levels deep`);
     this.expected = bracket === "{" ? "first key" : "first value";
     if (bracket === "{") {
       frames.push({ kind: "object", key: "" });
@@ -150,7 +150,7 @@ export class ArrayScanner implements Scanner {
   private choose(keys: readonly string[]): void {
     if (this.keys) {
       const both = quotedList([this.keys.join("."), keys.join(".")]);
-      throw this.fault(`there is more than one array of records (${both}); give the one to read as \`path\``);
+      throw this.error(`there is more than one array of records (${both}); give the one to read as \`path\``);
     }
     this.keys = keys;
     this.frames[this.frames.length - 1] = { kind: "records" };
@@ -162,7 +162,7 @@ export class ArrayScanner implements Scanner {
 
   private finish(): void {
     if (this.expected !== "end") {
-      throw this.fault("the file ends before its JSON does; it was cut short, or a quote or a bracket is not closed");
+      throw this.error("the file ends before its JSON does; it was cut short, or a quote or a bracket is not closed");
     }
     const { path } = this.choice;
     if (this.keys || (path === undefined && this.sawEmptyArray)) return;
@@ -180,10 +180,10 @@ export class ArrayScanner implements Scanner {
   }
 
   private unexpected(token: string): FatalError {
-    return this.fault(`it is not valid JSON: found ${quoted(token)} in place of ${EXPECTED[this.expected]}`);
+    return this.error(`it is not valid JSON: found ${quoted(token)} in place of ${EXPECTED[this.expected]}`);
   }
 
-  private fault(reason: string): FatalError {
+  private error(reason: string): FatalError {
     return new FatalError(`${this.source.location}, line ${this.line}: ${reason}`);
   }
 }

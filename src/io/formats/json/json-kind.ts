@@ -1,10 +1,10 @@
 import { FatalError } from "../../../core/errors.js";
 import { isPlainObject } from "../../../core/json.js";
 import type { InputFile } from "../../../core/model/context.js";
-import { MAX_NESTING, MAX_RECORD_BYTES } from "../../limits.js";
-import { quoted } from "../../schema/messages.js";
-import { schemaFit } from "../../schema/find-header.js";
 import { textHead } from "../../input/text-input.js";
+import { MAX_NESTING, MAX_RECORD_BYTES } from "../../limits.js";
+import { schemaFit } from "../../schema/find-header.js";
+import { quoted } from "../../schema/messages.js";
 import type { JsonReaderOptions } from "./json-reader.js";
 
 const LINES_TRIED = 5;
@@ -27,7 +27,7 @@ export async function jsonKindOf(file: InputFile, head: string, options: JsonRea
   return !opensDocument && lines.slice(1).every((line, index) => index > 1 || objectIn(line)) ? "jsonl" : "json";
 }
 
-/** A comment or a Markdown fence at the top is a fault for the JSON readers to name, and no reason to try CSV. */
+/** A comment or a Markdown fence at the top is an error for the JSON readers to name, and no reason to try CSV. */
 export function withoutPreamble(text: string): string {
   return text.replace(/^\s*(?:(?:\/[/*]|#|```).*[\r\n]\s*){0,20}/, "");
 }

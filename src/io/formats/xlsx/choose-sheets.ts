@@ -1,9 +1,9 @@
 import { FatalError } from "../../../core/errors.js";
 import type { Logger } from "../../../core/ports/logger.js";
 import { fieldKeysOf } from "../../schema/bind-columns.js";
+import { quoted, quotedList } from "../../schema/messages.js";
 import { looseName, placesOf } from "../../schema/names.js";
 import type { RecordOptions } from "../../schema/record-options.js";
-import { quoted, quotedList } from "../../schema/messages.js";
 import { readHead, type SheetHead } from "./sheet-head.js";
 import type { Sheet, Workbook } from "./workbook.js";
 

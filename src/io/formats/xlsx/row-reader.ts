@@ -1,7 +1,7 @@
 import { MAX_COLUMNS, MAX_RECORD_BYTES } from "../../limits.js";
 import type { Cell } from "../../schema/cell.js";
-import { parseShortDigits } from "../../schema/numbers.js";
 import { quoted } from "../../schema/messages.js";
+import { parseShortDigits } from "../../schema/numbers.js";
 import { NOT_CALCULATED, type CellDecoder } from "./cell-values.js";
 import { pastLimit } from "./errors.js";
 import { INLINE_VALUE, PLAIN_VALUE, ROW_START, RowPatterns, type CellForm } from "./row-pattern.js";
@@ -73,11 +73,11 @@ export class RowReader {
     if (number === undefined) {
       const tag = xml.child(SHEET_DATA);
       if (!tag) return false;
-      if (tag.name !== ROW.name) throw xml.fault(`<${tag.name}> follows row ${this.line}, where a row should`);
+      if (tag.name !== ROW.name) throw xml.error(`<${tag.name}> follows row ${this.line}, where a row should`);
       number = xml.attribute((element = tag), "r");
     }
     const line = number === undefined ? this.line + 1 : Number(number);
-    if (!Number.isSafeInteger(line)) throw xml.fault(`the row after row ${this.line} has no valid number`);
+    if (!Number.isSafeInteger(line)) throw xml.error(`the row after row ${this.line} has no valid number`);
     this.startRow(line);
     if (!element.isEmpty) this.readCells();
     this.patterns.miss();
@@ -103,7 +103,7 @@ export class RowReader {
       if (!tag) return;
       if (tag.name === "c") this.readCell(tag);
       else if (tag.name === "extLst") xml.skip(tag);
-      else throw xml.fault(`row ${this.rowLine} holds <${tag.name}>, where a cell should be`);
+      else throw xml.error(`row ${this.rowLine} holds <${tag.name}>, where a cell should be`);
     }
     xml.at += ROW_END.length;
   }
@@ -123,7 +123,7 @@ export class RowReader {
     const { xml } = this;
     const reference = xml.attribute(cell, "r");
     const letters = reference && /^\$?([A-Z]+)\$?\d*$/.exec(reference.toUpperCase())?.[1];
-    if (letters === undefined && reference) throw xml.fault(`${quoted(reference)} is not the name of a cell`);
+    if (letters === undefined && reference) throw xml.error(`${quoted(reference)} is not the name of a cell`);
     this.column = letters ? columnOf(letters) : this.column + 1;
 
     const type = xml.attribute(cell, "t");
@@ -145,7 +145,7 @@ export class RowReader {
     if (!text) return "";
     const value = this.decoder.value(type, style === undefined ? 0 : Number(style), text);
     if (value !== undefined) return value;
-    throw this.xml.fault(`row ${this.rowLine} refers to shared string ${quoted(text)}, which is missing`);
+    throw this.xml.error(`row ${this.rowLine} refers to shared string ${quoted(text)}, which is missing`);
   }
 
   private put(value: Cell): void {
@@ -153,7 +153,7 @@ export class RowReader {
     if (value === "") return;
     if (column >= MAX_COLUMNS) throw pastLimit(xml.place, `more than ${MAX_COLUMNS} columns in row ${this.rowLine}`);
     if (column < cells.length && cells[column] !== undefined) {
-      throw xml.fault(`row ${this.rowLine} has two values for one cell`);
+      throw xml.error(`row ${this.rowLine} has two values for one cell`);
     }
     // A short row of XML can refer to long shared strings.
     if (typeof value === "string" && (this.textLength += value.length) > MAX_RECORD_BYTES) throw tooLong(xml.place);

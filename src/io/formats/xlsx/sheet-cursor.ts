@@ -2,8 +2,8 @@ import { isBadRecord } from "../../../core/errors.js";
 import type { Batch, Cursor, ReadReject, RecordSource } from "../../../core/model/reader.js";
 import type { Logger } from "../../../core/ports/logger.js";
 import { cellText, type Cell } from "../../schema/cell.js";
-import { sourceRow, type RecordPlan } from "../../schema/record-plan.js";
 import { counted } from "../../schema/messages.js";
+import { sourceRow, type RecordPlan } from "../../schema/record-plan.js";
 import { fitsUnder, hasValue } from "./sheet-head.js";
 import type { SheetMark, SheetRow, SheetScanner } from "./sheet-scanner.js";
 

@@ -82,8 +82,8 @@ export class SheetScanner {
     const { xml, elements } = this;
     const depth = elements.open.length;
     const tag = elements.step();
-    if (depth === 0 && tag?.name !== WORKSHEET.name) throw xml.fault("it is not a worksheet");
-    if (tag?.name === ROW.name && depth === 1) throw xml.fault("a row lies outside its table");
+    if (depth === 0 && tag?.name !== WORKSHEET.name) throw xml.error("it is not a worksheet");
+    if (tag?.name === ROW.name && depth === 1) throw xml.error("a row lies outside its table");
     if (tag?.name === "mergeCell") this.noteMerge(xml.attribute(tag, "ref") ?? "");
     this.inRows = tag?.name === SHEET_DATA.name && !tag.isEmpty && depth === 1;
     this.closed = elements.open.length === 0;

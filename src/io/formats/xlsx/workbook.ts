@@ -1,15 +1,15 @@
 import { posix } from "node:path";
 import { FatalError } from "../../../core/errors.js";
 import type { InputFile } from "../../../core/model/context.js";
+import { Zip } from "../../input/zip.js";
 import { quoted } from "../../schema/messages.js";
 import { CellDecoder } from "./cell-values.js";
-import { damaged, otherFormat } from "./errors.js";
+import { damaged, otherFormat, passwordProtected, pastLimit, refuseUnlessZip } from "./errors.js";
 import { numberStyleOf, type NumberStyle } from "./number-formats.js";
 import { SharedStrings } from "./shared-strings.js";
 import { SheetScanner, type SheetMark } from "./sheet-scanner.js";
 import { openXml, visitElements } from "./xml-parts.js";
 import { unescapeCell } from "./xml-text.js";
-import { Zip } from "../../input/zip.js";
 
 export interface Sheet {
   readonly name: string;
@@ -40,7 +40,7 @@ export class Workbook {
   ) {}
 
   static async open(file: InputFile): Promise<Workbook> {
-    const zip = await Zip.open(file);
+    const zip = await Zip.open(file, { refuseUnlessZip, damaged, pastLimit, passwordProtected });
     const path = await findWorkbook(zip);
     const links = await linksOf(zip, path);
     const { sheets, is1904 } = await readSheets(zip, path, links);

@@ -1,11 +1,12 @@
+import { z } from "zod";
+import type { Json } from "../../../core/json.js";
 import type { Part, Reader } from "../../../core/model/reader.js";
-import type { OptionNames } from "../../../core/option-names.js";
-import { checkReaderArguments } from "../../input/reader-arguments.js";
-import type { Cell } from "../../schema/cell.js";
+import type { InputFormat, RawBatch } from "../../input/file-format.js";
+import { TypedCell, type Cell } from "../../schema/cell.js";
 import { RECORD_OPTIONS, type RecordOptions } from "../../schema/record-options.js";
 import { planRecords, rowConverter, type RecordPlan } from "../../schema/record-plan.js";
-import { orRejectsFile } from "../../rejects/or-rejects-file.js";
-import { chooseSheets, SHEET_HINT, type SheetChoice } from "./choose-sheets.js";
+import { NOT_CALCULATED } from "./cell-values.js";
+import { chooseSheets, namedSheets, SHEET_HINT, type SheetChoice } from "./choose-sheets.js";
 import { borrowWorkbook } from "./open-workbooks.js";
 import { SheetCursor } from "./sheet-cursor.js";
 import { fitsUnder, hasValue, readHead, type SheetHead } from "./sheet-head.js";
@@ -20,26 +21,12 @@ export interface XlsxReaderOptions<Item = unknown> extends RecordOptions<Item> {
   readonly sheet?: SheetChoice;
 }
 
-export const XLSX_OPTIONS: OptionNames<XlsxReaderOptions> = { ...RECORD_OPTIONS, sheet: true };
+const SHEET = z.union([z.string(), z.number()]);
+const SHEETS = z.union([SHEET, z.array(SHEET)], { error: 'use a name, an index from 0, a list of those, or "*"' });
 
 type SheetSpec = { readonly sheet: number; readonly body: SheetMark | null; readonly plan: RecordPlan };
 
-/**
- * Reads an .xlsx workbook from disk or S3, in flat memory. Each sheet is a partition with its own header, and resumes
- * at the row after its checkpoint. A row that does not fit the schema is a reject.
- */
-export function xlsxReader<Item = Record<string, string>>(
-  location: string,
-  options: XlsxReaderOptions<Item> = {},
-): Reader<NoInfer<Item>> {
-  checkReaderArguments("xlsxReader", location, options, XLSX_OPTIONS);
-  return orRejectsFile<Item>(location, options, sheetsReader(location, options));
-}
-
-export function sheetsReader<Item>(
-  location: string,
-  options: XlsxReaderOptions<Item>,
-): Reader<Item, SheetSpec, SheetMark> {
+function sheetsReader<Item>(location: string, options: XlsxReaderOptions<Item>): Reader<Item, SheetSpec, SheetMark> {
   return {
     async *plan(context) {
       const { workbook, release } = await borrowWorkbook(context, location);
@@ -83,4 +70,57 @@ async function planSheet(
   const hint = workbook.sheets.length > 1 ? SHEET_HINT : undefined;
   const plan = await planRecords({ place: workbook.placeOf(sheet), columns, hint }, options, rows());
   return { spec: { sheet: sheet.index, body, plan }, name: `${location}[${sheet.name}]`, size: workbook.sizeOf(sheet) };
+}
+
+export const xlsxFormat: InputFormat<XlsxReaderOptions> = {
+  name: "xlsx",
+  options: { ...RECORD_OPTIONS, sheet: SHEETS },
+  reader: sheetsReader,
+
+  /** Shows the first sheet, or the first that the option names. */
+  async preview(context, location, options) {
+    const { workbook, release } = await borrowWorkbook(context, location);
+    release();
+    const [sheet] = namedSheets(workbook, options.sheet);
+
+    async function* rows(): AsyncGenerator<RawBatch> {
+      if (!sheet) return;
+      const loan = await borrowWorkbook(context, location);
+      try {
+        for await (const batch of loan.workbook.scan(sheet).batches()) {
+          const shown = batch.map(({ line, cells }) => ({ line, value: shownRow(cells) }));
+          yield { rows: shown.filter(({ value }) => value.length > 0), problems: [] };
+        }
+      } finally {
+        loan.release();
+      }
+    }
+    const sheets = workbook.sheets.map(({ name }) => name);
+    return {
+      detected: { sheet: sheet?.name ?? null, sheets, dateSystem: workbook.is1904 ? 1904 : 1900 },
+      rows: rows(),
+    };
+  },
+};
+
+function shownRow(cells: readonly Cell[]): Json[] {
+  const values = Array.from(cells, shownCell);
+  while (values.at(-1) === null) values.pop();
+  return values;
+}
+
+function shownCell(cell: Cell): Json {
+  if (cell === undefined || cell === NOT_CALCULATED) return null;
+  if (!(cell instanceof TypedCell)) return cell as string | boolean;
+  if (cell.kind === "error") return { error: cell.text };
+  return cell.kind === "date" ? { date: fullDate(cell.text) } : Number(cell.text);
+}
+
+/** A time or a duration is counted from the day that Excel numbers 0. */
+function fullDate(text: string): string {
+  const [, sign, hours, minutes, seconds] = /^(-?)(\d{1,9}):(\d\d):(\d\d(?:\.\d+)?)$/.exec(text) ?? [];
+  if (hours === undefined) return text.includes("T") ? text : `${text}T00:00:00`;
+  const length = Math.round((Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds)) * 1000);
+  const date = new Date(Date.UTC(1899, 11, 31) + (sign ? -length : length));
+  return date.toISOString().replace(/(\.000)?Z$/, "");
 }

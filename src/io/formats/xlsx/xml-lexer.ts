@@ -67,7 +67,7 @@ export class XmlLexer {
   }
 
   async fill(): Promise<void> {
-    if (this.ended) throw this.fault("its XML ends early");
+    if (this.ended) throw this.error("its XML ends early");
     const kept = this.text.slice(this.at);
     this.checkLength(kept.length);
     const next = await this.blocks.next();
@@ -94,7 +94,7 @@ export class XmlLexer {
     await this.blocks.return?.();
   }
 
-  fault(cause: string): Error {
+  error(cause: string): Error {
     return damaged(this.place, cause);
   }
 
@@ -113,7 +113,7 @@ export class XmlLexer {
     if (found) return { isEnd: found[1] !== "", name: found[2]!, attributes: found[3]!, isEmpty: found[4] !== "" };
     // No tag holds a "<", so this one is whole if another follows.
     this.find("<", this.at + 1);
-    throw this.fault(`its XML is malformed at ${quoted(this.text.slice(this.at, this.at + 9))}, byte ${this.offset}`);
+    throw this.error(`its XML is malformed at ${quoted(this.text.slice(this.at, this.at + 9))}, byte ${this.offset}`);
   }
 
   /** The start of the parent's next child, or undefined once the parent has ended. */
@@ -121,7 +121,7 @@ export class XmlLexer {
     if (parent.isEmpty) return undefined;
     const tag = this.tag();
     if (!tag.isEnd) return tag;
-    if (tag.name !== parent.name) throw this.fault(`<${parent.name}> is not closed at byte ${this.offset}`);
+    if (tag.name !== parent.name) throw this.error(`<${parent.name}> is not closed at byte ${this.offset}`);
     return undefined;
   }
 
@@ -146,7 +146,7 @@ export class XmlLexer {
   /** The text of an element that holds nothing else. */
   content(element: Tag): string {
     const text = element.isEmpty ? "" : this.characters(true);
-    if (this.child(element)) throw this.fault(`<${element.name}> holds an element at byte ${this.offset}`);
+    if (this.child(element)) throw this.error(`<${element.name}> holds an element at byte ${this.offset}`);
     return text;
   }
 
@@ -163,7 +163,7 @@ export class XmlLexer {
 
   decode(raw: string, isCdata = false): string {
     const text = decodeXml(raw, isCdata);
-    if (text === undefined) throw this.fault(`the text ${quoted(raw)} is not valid XML in UTF-8`);
+    if (text === undefined) throw this.error(`the text ${quoted(raw)} is not valid XML in UTF-8`);
     return text;
   }
 
@@ -182,7 +182,7 @@ export class XmlLexer {
         this.at = this.find("]]>", open) + 3;
         if (keep) kept += this.decode(text.slice(open + CDATA.length, this.at - 3), true);
       } else if (text.length < open + CDATA.length) throw STARVED;
-      else throw this.fault("its XML has a DOCTYPE, which no workbook has");
+      else throw this.error("its XML has a DOCTYPE, which no workbook has");
     }
   }
 

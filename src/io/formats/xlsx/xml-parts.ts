@@ -1,8 +1,8 @@
+import type { Zip } from "../../input/zip.js";
 import { quoted } from "../../schema/messages.js";
 import { pastLimit } from "./errors.js";
 import { XmlLexer, type Tag } from "./xml-lexer.js";
 import { asUtf8 } from "./xml-text.js";
-import type { Zip } from "../../input/zip.js";
 
 /** Excel allows about 65,000 styles. */
 const MAX_LISTED = 500_000;

@@ -16,14 +16,14 @@ export function decodeXml(raw: string, isCdata: boolean): string | undefined {
   }
   if (text.includes("\r")) text = text.replace(/\r\n?/g, "\n");
   if (isCdata || !text.includes("&")) return text;
-  let isSound = true;
+  let isValid = true;
   text = text.replace(REFERENCE, (_, hex?: string, decimal?: string, name?: string) => {
     if (name) return ENTITIES[name]!;
     const code = hex ? parseInt(hex, 16) : Number(decimal);
-    isSound &&= code <= 0x10ffff;
-    return isSound ? String.fromCodePoint(code) : "";
+    isValid &&= code <= 0x10ffff;
+    return isValid ? String.fromCodePoint(code) : "";
   });
-  return isSound ? text : undefined;
+  return isValid ? text : undefined;
 }
 
 /** Undoes `_x000D_`, the form in which a workbook holds characters that XML cannot. */

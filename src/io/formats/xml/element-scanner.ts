@@ -1,7 +1,8 @@
 import { SaxesParser, type SaxesTagPlain } from "saxes";
 import { FatalError } from "../../../core/errors.js";
+import { countLineEnds, tooLong, type Scanned, type Scanner } from "../../input/scanner.js";
+import type { Position, TextInput } from "../../input/text-input.js";
 import { MAX_NESTING } from "../../limits.js";
-import { countLineEnds, tooLong, type Place, type Scanned, type Scanner, type Source } from "../../input/scanner.js";
 import { fieldsOf, type XmlElement } from "./element-value.js";
 import { isRecordPath, Outline } from "./outline.js";
 
@@ -34,8 +35,8 @@ export class ElementScanner implements Scanner {
   private firstLine: number;
 
   constructor(
-    private readonly source: Source,
-    from: Place,
+    private readonly source: TextInput,
+    from: Position,
     private readonly record: readonly string[] | undefined,
   ) {
     const { parser } = this;
@@ -79,7 +80,7 @@ export class ElementScanner implements Scanner {
   }
 
   private checkSize(bytes: number): void {
-    if (bytes <= this.source.maxRecordBytes) return;
+    if (bytes <= this.source.sizes.maxRecordBytes) return;
     throw tooLong(this.source, this.line, "check that `record` names the repeated element, and that it is closed");
   }
 
@@ -88,11 +89,11 @@ export class ElementScanner implements Scanner {
       return this.decoder.decode(bytes, { stream: !last });
     } catch {
       // The bytes may start with the rest of a character.
-      const sound = bytes
+      const valid = bytes
         .toString()
         .replace(/^\ufffd{1,3}/, "")
         .split("\ufffd", 1)[0]!;
-      const line = this.line + countLineEnds(this.text + sound);
+      const line = this.line + countLineEnds(this.text + valid);
       throw new FatalError(
         `${this.source.location}, line ${line}: some bytes are not valid UTF-8; give the file's \`encoding\``,
       );
@@ -102,7 +103,7 @@ export class ElementScanner implements Scanner {
   private open({ name, attributes }: SaxesTagPlain): void {
     const { elements } = this;
     if (this.ancestors.length + elements.length >= MAX_NESTING) {
-      throw this.fault(`elements are nested more than ${MAX_NESTING} levels deep`);
+      throw this.error(`elements are nested more than ${MAX_NESTING} levels deep`);
     }
     const element: XmlElement = { name, attributes, children: [], text: "" };
     const parent = elements.at(-1);
@@ -153,14 +154,14 @@ export class ElementScanner implements Scanner {
   }
 
   private malformed(reason: string): FatalError {
-    if (this.ended) return this.fault(`the file ends before its XML does (${reason}); it may have been cut short`);
+    if (this.ended) return this.error(`the file ends before its XML does (${reason}); it may have been cut short`);
     const hint = reason.includes("entity")
       ? "write & as &amp;, and other entities as their characters: those that a DTD defines are never expanded"
       : "correct the file";
-    return this.fault(`it is not well-formed XML (${reason}); ${hint}`);
+    return this.error(`it is not well-formed XML (${reason}); ${hint}`);
   }
 
-  private fault(reason: string): FatalError {
+  private error(reason: string): FatalError {
     const line = this.firstLine + this.parser.line - 1;
     return new FatalError(`${this.source.location}, line ${line}: ${reason}`);
   }

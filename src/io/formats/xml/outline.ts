@@ -48,7 +48,7 @@ export class Outline {
     if (kind) kind.hasText = true;
   }
 
-  /** The name of the record element, or undefined for a document with nothing in it. Throws if it is in doubt. */
+  /** The name of the record element, or undefined for a document with nothing in it. Throws if it is ambiguous. */
   chooseRecord(location: string, fit: Fit): string | undefined {
     const kinds = [...this.kinds.values()];
     const scores = kinds.map(({ fields }) => fit([...fields]));

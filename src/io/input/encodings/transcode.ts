@@ -1,9 +1,9 @@
-import { FatalError } from "../../core/errors.js";
-import type { InputFile } from "../../core/model/context.js";
-import { quoted } from "../schema/messages.js";
+import { FatalError } from "../../../core/errors.js";
+import type { InputFile } from "../../../core/model/context.js";
+import { quoted } from "../../schema/messages.js";
+import { readExactly } from "../read-blocks.js";
 import { isWide, loadDecoder } from "./encodings.js";
 import { LATIN_PAGES } from "./latin-pages.js";
-import { readExactly } from "./read-blocks.js";
 
 /** Never valid in UTF-8, so the record that it lands in is rejected and not passed on with a U+FFFD. */
 const BAD_BYTE = Buffer.of(0xff);

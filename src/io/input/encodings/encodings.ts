@@ -1,5 +1,5 @@
-import { FatalError } from "../../core/errors.js";
-import { quoted } from "../schema/messages.js";
+import { FatalError } from "../../../core/errors.js";
+import { quoted } from "../../schema/messages.js";
 
 export const UTF8 = "utf-8";
 

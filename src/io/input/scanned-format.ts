@@ -1,21 +1,50 @@
 import { BadRecordError, isBadRecord } from "../../core/errors.js";
 import type { Batch, Cursor, ReadReject, RecordSource, SourceRow } from "../../core/model/reader.js";
-import type { RecordQueue } from "./record-queue.js";
-import type { Place, Scanned } from "./scanner.js";
+import { LineScanner } from "./line-scanner.js";
+import { RecordQueue } from "./record-queue.js";
+import type { Scanned, Scanner } from "./scanner.js";
+import type { Position, TextInput } from "./text-input.js";
+import type { TextFormat } from "./text-reader.js";
 
 /** Takes a record apart, or throws a `BadRecordError`. */
 export type Parse<Value> = (record: Scanned) => Value;
 
-export interface Decoder<Item, Value> {
+interface Decoder<Item, Value> {
   readonly parse: Parse<Value>;
   readonly convert: (value: Value) => Item;
   /** `value` is undefined for a record that could not be taken apart. */
   readonly row: (value: Value | undefined) => SourceRow;
 }
 
+/** A text format whose records a `Scanner` finds. */
+export interface ScannedSyntax<Item, Value, Layout> extends Omit<
+  TextFormat<Item, { layout: Layout }>,
+  "skipper" | "open"
+> {
+  /** True if each line is a record, so that the file can be split between any two. */
+  readonly lineByLine: boolean;
+  scanner(input: TextInput, from: Position, layout: Layout): Promise<Scanner> | Scanner;
+  decoder(input: TextInput, layout: Layout): Decoder<Item, Value>;
+}
+
+export function scannedFormat<Item, Value, Layout>(
+  syntax: ScannedSyntax<Item, Value, Layout>,
+): TextFormat<Item, { layout: Layout }> {
+  return {
+    ...syntax,
+    skipper: syntax.lineByLine
+      ? (input, from) => new RecordQueue(input, new LineScanner(input, from), from)
+      : undefined,
+    async open(input, from, { layout, start, end }) {
+      const queue = new RecordQueue(input, await syntax.scanner(input, from, layout), from, end);
+      return new ScanCursor(queue, syntax.decoder(input, layout), input.location, start.offset);
+    },
+  };
+}
+
 export function tryParse<Value>(parse: Parse<Value>, record: Scanned): { value?: Value; reason?: string } {
   try {
-    return record.fault ? { reason: record.fault } : { value: parse(record) };
+    return record.problem ? { reason: record.problem } : { value: parse(record) };
   } catch (error) {
     if (!isBadRecord(error)) throw error;
     return { reason: error.message };
@@ -32,7 +61,7 @@ export async function* parsedBatches<Value>(
   }
 }
 
-export class ScanCursor<Item, Value> implements Cursor<Item, Place> {
+class ScanCursor<Item, Value> implements Cursor<Item, Position> {
   constructor(
     private readonly queue: RecordQueue,
     private readonly decoder: Decoder<Item, Value>,
@@ -40,7 +69,7 @@ export class ScanCursor<Item, Value> implements Cursor<Item, Place> {
     private readonly partStart: number,
   ) {}
 
-  async read(count: number): Promise<Batch<Item, Place>> {
+  async read(count: number): Promise<Batch<Item, Position>> {
     const { queue } = this;
     const { parse, convert } = this.decoder;
     const items: Item[] = [];
@@ -54,7 +83,7 @@ export class ScanCursor<Item, Value> implements Cursor<Item, Place> {
         continue;
       }
       try {
-        if (record.fault) throw new BadRecordError(record.fault);
+        if (record.problem) throw new BadRecordError(record.problem);
         items.push(convert(parse(record)));
         origins.push(record);
       } catch (error) {
@@ -63,7 +92,7 @@ export class ScanCursor<Item, Value> implements Cursor<Item, Place> {
       }
       index++;
     }
-    const position = queue.mark;
+    const position = queue.position;
     return {
       items,
       rejects,

@@ -1,20 +1,24 @@
-import { FatalError } from "../core/errors.js";
-import type { InputFile } from "../core/model/context.js";
-import type { PlanContext } from "../core/model/reader.js";
-import type { FormatName, InputFormat } from "./input/file-format.js";
-import type { JsonReaderOptions } from "./formats/json/json-reader.js";
-import { jsonKindOf, withoutPreamble } from "./formats/json/json-kind.js";
-import { textHead } from "./input/text-input.js";
+import { z } from "zod";
+import { FatalError } from "../../core/errors.js";
+import type { InputFile } from "../../core/model/context.js";
+import { checkOptions } from "../../core/options.js";
+import { csvFormat } from "../formats/csv/csv-reader.js";
+import { jsonKindOf, withoutPreamble } from "../formats/json/json-kind.js";
+import { jsonFormat, type JsonReaderOptions } from "../formats/json/json-reader.js";
+import { jsonlFormat } from "../formats/json/jsonl-reader.js";
+import { xlsxFormat } from "../formats/xlsx/xlsx-reader.js";
+import { xmlFormat } from "../formats/xml/xml-reader.js";
+import type { FormatName, InputFormat } from "../input/file-format.js";
+import { textHead } from "../input/text-input.js";
 
 const HEAD_BYTES = 64 * 1024;
 
-/** Each is loaded when a file needs it. */
-const FORMATS: Record<FormatName, () => Promise<InputFormat>> = {
-  csv: async () => (await import("./formats/csv/csv-reader.js")).csvFormat,
-  xlsx: async () => (await import("./formats/xlsx/xlsx-format.js")).xlsxFormat,
-  jsonl: async () => (await import("./formats/json/jsonl-reader.js")).jsonlFormat,
-  json: async () => (await import("./formats/json/json-reader.js")).jsonFormat,
-  xml: async () => (await import("./formats/xml/xml-reader.js")).xmlFormat,
+export const FORMATS: Readonly<Record<FormatName, InputFormat>> = {
+  csv: csvFormat,
+  xlsx: xlsxFormat,
+  jsonl: jsonlFormat,
+  json: jsonFormat,
+  xml: xmlFormat,
 };
 
 /** A zip archive or an Office container. The workbook reader looks inside, and says what it is if not a workbook. */
@@ -47,26 +51,15 @@ const BY_TEXT: readonly [RegExp, string][] = [
 const XML = /^\s*<(?:[?!]|[\p{L}_][^<>]*(?:>(?![,;|]|\t[^\s<])|$))/u;
 const JSON_TEXT = /^\s*(?:\{\s*(?:["}]|$)|\[\s*(?:[{["]|(?:null|-?[\d.]+)\s*,|\]\s*$|$))/;
 
-export interface DetectOptions extends JsonReaderOptions {
-  /** @default detected from the content */
-  readonly format?: FormatName;
-}
-
-export function formatNamed(name: FormatName): Promise<InputFormat> {
-  if (Object.hasOwn(FORMATS, name)) return FORMATS[name]();
-  throw new FatalError(`format is ${JSON.stringify(name)}; use one of ${Object.keys(FORMATS).join(", ")}`);
+/** Checks only this format's options: those of the others are ignored. */
+export function checkedFormat(caller: string, name: FormatName, options: object): InputFormat {
+  const format = FORMATS[name];
+  checkOptions(caller, options, z.object(format.options).partial());
+  return format;
 }
 
 /** Picks by content, through gzip, and never by name. Throws a `FatalError` that says what any other file is. */
-export async function formatOf(
-  context: Pick<PlanContext, "openInput">,
-  location: string,
-  options: DetectOptions = {},
-): Promise<InputFormat> {
-  return formatNamed(options.format ?? (await detect(await context.openInput(location), options)));
-}
-
-async function detect(file: InputFile, options: DetectOptions): Promise<FormatName> {
+export async function detectFormat(file: InputFile, options: JsonReaderOptions): Promise<FormatName> {
   if (file.size === 0) return "csv";
   const start = (await file.read(0, 8)).toString("hex");
   if (CONTAINER.test(start)) return "xlsx";

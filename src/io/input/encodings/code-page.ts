@@ -1,6 +1,6 @@
-import { FatalError } from "../../core/errors.js";
-import type { Logger } from "../../core/ports/logger.js";
-import { quoted } from "../schema/messages.js";
+import { FatalError } from "../../../core/errors.js";
+import type { Logger } from "../../../core/ports/logger.js";
+import { quoted } from "../../schema/messages.js";
 import { loadDecoder, standardName } from "./encodings.js";
 import { isOddWord, LATIN_PAGES } from "./latin-pages.js";
 
@@ -13,7 +13,7 @@ interface Reading {
 type Read = (encoding: string) => Reading;
 
 const WESTERN = "windows-1252";
-/** These read many words as other words that could be, but are too rare to hold up a file that is sound. */
+/** These read many words as other words that could be, but are too rare to hold up a file that is valid. */
 const RARE_PAGES = ["windows-1257", "macintosh", "cp850"];
 const MULTI_BYTE = ["shift_jis", "euc-jp", "euc-kr", "gb18030", "big5"];
 const OTHER_ALPHABETS = [
@@ -28,9 +28,9 @@ const OTHER_ALPHABETS = [
 
 const SUGGESTED = ["windows-1250", "windows-1251", "gb18030", "shift_jis", "euc-kr", "big5"];
 
-const isSound = ({ words }: Reading): boolean => !words.some((word) => /[\uFFFD\p{Co}]/u.test(word));
+const isValid = ({ words }: Reading): boolean => !words.some((word) => /[\uFFFD\p{Co}]/u.test(word));
 
-/** Tells a legacy code page from words that hold more than ASCII, given as Latin-1. Fails if they do not settle it. */
+/** Tells a legacy code page from words that hold more than ASCII, given as Latin-1. Fails if they do not decide it. */
 export async function detectCodePage(location: string, sample: readonly string[], log: Logger): Promise<string> {
   const decode = await loadDecoder();
   const bytes = Buffer.from(sample.join(" "), "latin1");
@@ -38,15 +38,15 @@ export async function detectCodePage(location: string, sample: readonly string[]
 
   const latin = likeliestLatin(read);
   const candidates = latin.length > 0 ? latin : await likeliestOther(bytes, read);
-  const [best, ...rivals] = distinct(candidates);
-  if (best && rivals.length === 0) return best.encoding;
-  if (best && !RARE_PAGES.includes(best.encoding) && rivals.every(({ encoding }) => RARE_PAGES.includes(encoding))) {
+  const [best, ...others] = distinct(candidates);
+  if (best && others.length === 0) return best.encoding;
+  if (best && !RARE_PAGES.includes(best.encoding) && others.every(({ encoding }) => RARE_PAGES.includes(encoding))) {
     log.warn(`${location} is read as ${best.encoding}; if that is wrong, set the encoding option`, {
-      detail: contrast([best, ...rivals]),
+      detail: contrast([best, ...others]),
     });
     return best.encoding;
   }
-  const shown = best ? [best, ...rivals] : distinct([read(WESTERN), ...SUGGESTED.map(read).filter(isSound)]);
+  const shown = best ? [best, ...others] : distinct([read(WESTERN), ...SUGGESTED.map(read).filter(isValid)]);
   throw new FatalError(
     `${location} is not UTF-8, and its text does not show which encoding it has: ${contrast(shown)}; ` +
       "set the encoding option, or save the file as UTF-8",
@@ -72,7 +72,7 @@ function likeliestLatin(read: Read): Reading[] {
 async function likeliestOther(bytes: Buffer, read: Read): Promise<Reading[]> {
   const japanese = read("shift_jis");
   const kana = japanese.words.join("").match(/[ぁ-ヶ]/g) ?? [];
-  if (isSound(japanese) && kana.length >= Math.max(3, bytes.length / 20)) return [japanese];
+  if (isValid(japanese) && kana.length >= Math.max(3, bytes.length / 20)) return [japanese];
 
   const { analyse } = await import("chardet");
   const matches = analyse(bytes)
@@ -81,7 +81,7 @@ async function likeliestOther(bytes: Buffer, read: Read): Promise<Reading[]> {
       MULTI_BYTE.includes(encoding) ? confidence >= 50 : OTHER_ALPHABETS.includes(encoding) && confidence >= 15,
     )
     .map(({ encoding, confidence }) => ({ ...read(encoding), confidence }))
-    .filter(isSound);
+    .filter(isValid);
   if (bytes.length < 32) return [];
   return matches.filter(({ confidence }) => confidence > (matches[0]?.confidence ?? 0) * 0.7);
 }
