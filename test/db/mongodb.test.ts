@@ -184,7 +184,7 @@ describe("mongoDbReader", () => {
     [{ key: "numbered" }, "a field named by a number"],
     [{ pipeline: [{ $unwind: "$tags" }] }, "several documents whose key (_id) is [ 1 ]"],
     [{ pipeline: [{ $project: { _id: 0 } }] }, "several documents"],
-    [{ pipeline: [{ $out: "other" }] }, "cannot resume a pipeline with $out"],
+    [{ pipeline: [{ $out: "other" }] }, "a pipeline with $out cannot be resumed"],
     [{ collection: "thing" }, 'did you mean "things"'],
   ])("refuses %j before anything is written", async (options, message) => {
     const { url, things } = await freshDatabase();

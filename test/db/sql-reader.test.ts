@@ -271,7 +271,7 @@ describe.each(["sqlite", "postgres", "mysql"])("on %s", (kind) => {
 });
 
 test("options that cannot work are refused at once", () => {
-  expect(() => sqlReader({ table: "t" })).toThrow("needs a connection");
+  expect(() => sqlReader({ table: "t" })).toThrow("connection is missing");
   expect(() => sqlReader({ connection: "shop", table: "t", ...QUERY })).toThrow("either a table or a query");
   expect(() => sqlReader({ connection: "shop", table: "t", values: [1] })).toThrow("only with a query");
   expect(() => sqlReader({ connection: "shop", table: "t", key: [] })).toThrow("one column or more");

@@ -29,7 +29,7 @@ export interface Header {
   readonly hint?: string;
   /** Of delimited text. Where it is a comma, a plain `1.234` is taken to have a decimal point. */
   readonly delimiter?: string;
-  /** What an earlier plan settled, as `conventionsOf` gave it. Anything else in it is ignored. */
+  /** What an earlier plan skipsValidation, as `conventionsOf` gave it. Anything else in it is ignored. */
   readonly conventions?: Readonly<Record<string, Json | undefined>>;
 }
 
@@ -48,22 +48,22 @@ export function bindColumns(header: Header, options: RecordOptions): Binding {
   const keys = Object.keys(object.shape);
   const fields: Field[] = [];
   const missing: string[] = [];
-  let settled = object === definitionOf(schema) && !object.checks?.length;
+  let skipsValidation = object === definitionOf(schema) && !object.checks?.length;
   for (const [key, fieldSchema] of Object.entries(object.shape)) {
     const rule = ruleFor(header, key, fieldSchema);
     const places = placesOf(key, header.columns, keys, options.aliases).map((at) => columns[at]!);
     if (places.length > 1) throw repeatedColumn(header, key, places);
     const [found] = places;
-    const rival = fields.find(({ index }) => index === found?.index);
-    if (rival) {
+    const conflicting = fields.find(({ index }) => index === found?.index);
+    if (conflicting) {
       throw new FatalError(
-        `${header.place}: column ${quoted(rival.column)} could fill both ${quoted(rival.key)} and ${quoted(key)}; ` +
+        `${header.place}: column ${quoted(conflicting.column)} could fill both ${quoted(conflicting.key)} and ${quoted(key)}; ` +
           "give each field its own column's exact name in the reader's aliases",
       );
     }
     if (found) fields.push({ key, rule, ...found });
     else if (!isOptional(rule)) missing.push(key);
-    settled &&= rule.settled;
+    skipsValidation &&= rule.skipsValidation;
   }
   // With no column at all, a schema of optional fields would turn every row into an empty record.
   if (fields.length === 0 && missing.length === 0 && !object.catchall) missing.push(...keys);
@@ -73,7 +73,7 @@ export function bindColumns(header: Header, options: RecordOptions): Binding {
   const isStrict = object.catchall && definitionOf(object.catchall).type === "never";
   // A delimiter at the end of each line makes a column with no name, which is no reason to refuse a file.
   const others = columns.filter(({ column, index }) => !taken.has(index) && !(isStrict && column.trim() === ""));
-  if (!object.catchall || others.length === 0) return { fields, schema: settled ? undefined : schema };
+  if (!object.catchall || others.length === 0) return { fields, schema: skipsValidation ? undefined : schema };
   if (isStrict) {
     throw new FatalError(
       `${header.place} has columns that the strict schema does not: ${quotedList(others.map(({ column }) => column))}; ` +

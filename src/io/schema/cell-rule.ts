@@ -28,14 +28,14 @@ export interface CellRule {
   /** The schema has a fallback of its own for a cell that does not fit. */
   readonly catches?: boolean;
   /** The schema would give back every converted value unchanged, so it need not run. */
-  readonly settled: boolean;
+  readonly skipsValidation: boolean;
 }
 
 const MISSING = { value: undefined };
 const NULL = { value: null };
 
-const TEXT_RULE: CellRule = { type: CELL_TYPES.text, empty: { value: "" }, takesText: true, settled: true };
-export const UNTYPED_RULE: CellRule = { ...TEXT_RULE, untyped: true, settled: false };
+const TEXT_RULE: CellRule = { type: CELL_TYPES.text, empty: { value: "" }, takesText: true, skipsValidation: true };
+export const UNTYPED_RULE: CellRule = { ...TEXT_RULE, untyped: true, skipsValidation: false };
 
 /** Schemas are told apart by their definitions, not by `instanceof`: the user's zod may be another copy. */
 export function definitionOf(schema: Schema): Definition {
@@ -45,14 +45,17 @@ export function definitionOf(schema: Schema): Definition {
 export function cellRuleOf(schema: Schema): CellRule {
   const definition = definitionOf(schema);
   const checks = checksOf(schema);
-  const plain = (type: CellType, provenChecks = 0): CellRule => ({ type, settled: checks.length === provenChecks });
+  const plain = (type: CellType, provenChecks = 0): CellRule => ({
+    type,
+    skipsValidation: checks.length === provenChecks,
+  });
 
   switch (definition.type) {
     case "string": {
       const exact = checks[0]?.[EXACT_TYPE];
       if (exact) return plain(CELL_TYPES[exact], 1);
       const iso = checks[0] && isoStringType(checks[0]);
-      return iso ? plain(iso) : { ...TEXT_RULE, settled: checks.length === 0 };
+      return iso ? plain(iso) : { ...TEXT_RULE, skipsValidation: checks.length === 0 };
     }
     case "number":
       return checks.some((check) => check.format === "safeint")
@@ -77,22 +80,22 @@ export function cellRuleOf(schema: Schema): CellRule {
       };
     }
     case "template_literal":
-      return unsettled(TEXT_RULE);
+      return validated(TEXT_RULE);
     case "array":
     case "tuple":
     case "record":
     case "object":
-      return { type: CELL_TYPES.nothing, container: definition, settled: false };
+      return { type: CELL_TYPES.nothing, container: definition, skipsValidation: false };
     case "union":
       return unionRule(definition.options);
     case "pipe":
       return pipeRule(definition.in, definition.out);
     case "lazy":
-      return unsettled(cellRuleOf(definition.getter()));
+      return validated(cellRuleOf(definition.getter()));
     default: {
       if (!("innerType" in definition)) return UNTYPED_RULE;
       const rule = wrappedRule(schema, cellRuleOf(definition.innerType));
-      return checks.length === 0 ? rule : unsettled(rule);
+      return checks.length === 0 ? rule : validated(rule);
     }
   }
 }
@@ -106,24 +109,24 @@ function wrappedRule(wrapper: Schema, inner: CellRule): CellRule {
   switch (definitionOf(wrapper).type) {
     case "optional":
       return wrapper._zod.traits.has("$ZodExactOptional")
-        ? { ...inner, empty: MISSING, omitEmpty: true, settled: false }
+        ? { ...inner, empty: MISSING, omitEmpty: true, skipsValidation: false }
         : { ...inner, empty: MISSING };
     case "nullable":
       return { ...inner, nullable: true, empty: isOptional(inner) ? inner.empty : NULL };
     case "default":
     case "prefault":
-      return { ...inner, empty: MISSING, settled: false };
+      return { ...inner, empty: MISSING, skipsValidation: false };
     case "catch":
-      return { ...inner, catches: true, settled: false };
+      return { ...inner, catches: true, skipsValidation: false };
     case "nonoptional":
-      return { ...inner, empty: isOptional(inner) ? undefined : inner.empty, settled: false };
+      return { ...inner, empty: isOptional(inner) ? undefined : inner.empty, skipsValidation: false };
     default:
-      return { ...inner, settled: false };
+      return { ...inner, skipsValidation: false };
   }
 }
 
 function pipeRule(first: Schema, second: Schema): CellRule {
-  const rule = unsettled(cellRuleOf(first));
+  const rule = validated(cellRuleOf(first));
   if (rule.empty?.value !== "") return rule;
   const target = cellRuleOf(second);
   // In `z.preprocess`, it is the second schema that says whether the cell may be empty.
@@ -141,12 +144,12 @@ function unionRule(schemas: readonly Schema[]): CellRule {
     empty: empties.find(({ value }) => value !== "") ?? empties[0],
     nullable: options.some(({ rule }) => rule.nullable),
     takesText: options.some(({ rule }) => rule.takesText),
-    settled: false,
+    skipsValidation: false,
   };
 }
 
-function unsettled(rule: CellRule): CellRule {
-  return { ...rule, settled: false };
+function validated(rule: CellRule): CellRule {
+  return { ...rule, skipsValidation: false };
 }
 
 interface CheckDefinition extends StringFormat {
@@ -180,12 +183,12 @@ export function isoStringType({ format, pattern, local, precision }: StringForma
       return {
         notation: "date",
         parse: (text) => fitted(text) ?? fitted(MIDNIGHT.exec(text)?.[1]),
-        complaint: (text) => (parseTimestamp(text) ? "has a time of day; use z.date() or timestamp()" : notADate(text)),
+        reason: (text) => (parseTimestamp(text) ? "has a time of day; use z.date() or timestamp()" : notADate(text)),
       };
     case "time":
       return {
         parse: (text) => fitted(text) ?? fitted(toPrecision(isoTime(text), precision)),
-        complaint: () => "is not a time of day such as 14:30:00",
+        reason: () => "is not a time of day such as 14:30:00",
       };
     case "datetime":
       return {
@@ -196,7 +199,7 @@ export function isoStringType({ format, pattern, local, precision }: StringForma
           const time = toPrecision(parseTimestamp(text, wallClock ? undefined : zone)?.slice(0, -1), precision);
           return fitted(time && (wallClock ? time : `${time}Z`));
         },
-        complaint: () => "is not a valid date and time such as 2024-03-09T14:30:00Z, at the schema's precision",
+        reason: () => "is not a valid date and time such as 2024-03-09T14:30:00Z, at the schema's precision",
       };
     default:
       return undefined;

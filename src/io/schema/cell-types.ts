@@ -2,7 +2,7 @@ import { z } from "zod";
 import { parseDate, parseTimestamp, type Zone } from "./instants.js";
 import { quotedList } from "./messages.js";
 import {
-  isAbridged,
+  isTruncated,
   parseShortDigits,
   parseBigInt,
   parseDecimal,
@@ -22,7 +22,7 @@ export interface CellType<Value = unknown> {
   /** The value is a double, so a spreadsheet's own needs no rounding to digits. */
   readonly isFloat?: boolean;
   /** Why `parse` refused the text, in words that follow it: `is not a number`. */
-  readonly complaint: (text: string) => string;
+  readonly reason: (text: string) => string;
 }
 
 /** Marks the check by which a string schema is `decimal()` or `timestamp()`. It survives a second copy of the package. */
@@ -39,7 +39,7 @@ const BOOLEANS = new Map([
 
 const notANumber = (): string => "is not a number such as 1234.50";
 const notWhole = (text: string): string =>
-  isAbridged(text)
+  isTruncated(text)
     ? "has lost digits, as a long number does in a spreadsheet; export the column as text"
     : "is not a whole number";
 export const notADate = (text: string): string =>
@@ -48,30 +48,32 @@ export const notADate = (text: string): string =>
     : "is not a valid date such as 2024-03-09 or 2024-03-09T14:30:00Z";
 
 export const CELL_TYPES = {
-  text: { parse: (text) => (text === "" ? undefined : text), complaint: () => "is empty" },
-  nothing: { parse: () => undefined, complaint: () => "is in a cell that must be empty" },
+  text: { parse: (text) => (text === "" ? undefined : text), reason: () => "is empty" },
+  nothing: { parse: () => undefined, reason: () => "is in a cell that must be empty" },
   integer: {
     notation: "whole",
     parse: parseInteger,
     parseDigits: parseShortDigits,
-    complaint: (text) =>
+    reason: (text) =>
       wholeDigits(text) === undefined ? notWhole(text) : "is too large for a number to hold exactly; use z.bigint()",
   },
   number: {
     notation: "number",
     isFloat: true,
     parse: parseNumber,
-    complaint: (text) =>
+    reason: (text) =>
       parseDecimal(text) === undefined ? notANumber() : "would lose digits as a number; use decimal()",
   },
-  bigint: { notation: "whole", parse: parseBigInt, complaint: notWhole },
+  bigint: { notation: "whole", parse: parseBigInt, reason: notWhole },
   boolean: {
     parse: (text) => BOOLEANS.get(text.toLowerCase()),
-    complaint: () => "is not true or false, yes or no, 1 or 0",
+    reason: () => "is not true or false, yes or no, 1 or 0",
   },
-  date: { notation: "date", parse: parseDate, complaint: notADate },
-  decimal: { notation: "number", parse: parseDecimal, complaint: notANumber },
-  timestamp: { notation: "date", parse: parseTimestamp, complaint: notADate },
+  date: { notation: "date", parse: parseDate, reason: notADate },
+  /** Only the text that a `Date` is stored as. */
+  jsonDate: { parse: (text) => (new Date(text).toJSON() === text ? new Date(text) : undefined), reason: notADate },
+  decimal: { notation: "number", parse: parseDecimal, reason: notANumber },
+  timestamp: { notation: "date", parse: parseTimestamp, reason: notADate },
 } satisfies Record<string, CellType>;
 
 export type ExactType = "decimal" | "timestamp";
@@ -81,7 +83,7 @@ export function choiceOf(values: readonly unknown[]): CellType {
   const byText = new Map(values.map((value) => [String(value), value]));
   return {
     parse: (text) => byText.get(text),
-    complaint: () => `is not one of ${quotedList([...byText.keys()])}`,
+    reason: () => `is not one of ${quotedList([...byText.keys()])}`,
   };
 }
 
@@ -99,11 +101,11 @@ export function timestamp(): z.ZodString {
 }
 
 function exactString(name: ExactType): z.ZodString {
-  const { parse, complaint } = CELL_TYPES[name];
+  const { parse, reason } = CELL_TYPES[name];
   const check = z.check<string>((payload) => {
     const input = payload.value;
     const exact = parse(input.trim());
-    if (exact === undefined) payload.issues.push({ code: "custom", input, message: complaint(input) });
+    if (exact === undefined) payload.issues.push({ code: "custom", input, message: reason(input) });
     else payload.value = exact;
   });
   Object.assign(check._zod.def, { [EXACT_TYPE]: name });

@@ -11,7 +11,7 @@ export type Convention = {
   readonly column: string;
   readonly decimalSeparator?: DecimalSeparator;
   readonly dateOrder?: DateOrder;
-  /** With no separator settled, a plain `1.234` has a decimal point. "used" if planning saw such a value. */
+  /** With no separator inferred, a plain `1.234` has a decimal point. "used" if planning saw such a value. */
   readonly plainPoint?: "allowed" | "used";
   /** The currency or `%` that the numbers carry. Empty if they are bare. */
   readonly unit?: string;
@@ -23,7 +23,7 @@ export type Convention = {
 export type Conventions = Readonly<Record<string, Convention>>;
 
 /** All that decides what one column's text means. */
-export interface Reading extends Convention {
+export interface ColumnFormat extends Convention {
   readonly place: string;
   readonly path: string;
   readonly zone: Zone | undefined;
@@ -53,11 +53,11 @@ export function choiceOf<Name extends Setting>(name: Name, value: unknown): Choi
   return choices.find((choice) => choice === value);
 }
 
-/** Options add to a frozen plan, so that a restart can settle what the plan left open, but they cannot overturn it. */
-export function readingsOf(
+/** Options add to a frozen plan, so that a restart can decide what the plan left open, but they cannot overturn it. */
+export function columnFormatsOf(
   { place, conventions }: { readonly place: string; readonly conventions: Conventions },
   options: RecordOptions,
-): (path: string) => Reading {
+): (path: string) => ColumnFormat {
   const zone = zoneNamed(options.timeZone);
   const firstYear = options.twoDigitYearsFrom ?? FIRST_TWO_DIGIT_YEAR;
   if (!Number.isInteger(firstYear) || firstYear < 1000 || firstYear > 9900) {
@@ -88,8 +88,8 @@ export function readingsOf(
 }
 
 /** Fails the step for a column whose convention is in doubt. */
-export function unsettledColumn(
-  { place, column, path }: Pick<Reading, "place" | "column" | "path">,
+export function ambiguousColumn(
+  { place, column, path }: Pick<ColumnFormat, "place" | "column" | "path">,
   name: Setting,
   doubt: string,
 ): FatalError {
@@ -101,6 +101,6 @@ export function unsettledColumn(
   );
 }
 
-export function ambiguity(text: string, readings: readonly (readonly [string, string])[]): string {
-  return `${quoted(text)} could be ${[...new Set(readings.map(([, plain]) => plain))].join(" or ")}`;
+export function ambiguity(text: string, candidates: readonly (readonly [string, string])[]): string {
+  return `${quoted(text)} could be ${[...new Set(candidates.map(([, plain]) => plain))].join(" or ")}`;
 }

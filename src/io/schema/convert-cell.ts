@@ -2,41 +2,50 @@
 import type { CellRule } from "./cell-rule.js";
 import type { CellType } from "./cell-types.js";
 import { cellText, isKeyed, isList, SHEET_DIGITS, TypedCell, type Cell } from "./cell.js";
-import { ambiguity, unsettledColumn, type Reading } from "./conventions.js";
-import { dateReadings, isoDate, paddedToIso } from "./local-dates.js";
-import { isPlainPoint, numberReadings, plainNumber, splitNumber } from "./local-numbers.js";
+import { ambiguity, ambiguousColumn, type ColumnFormat } from "./conventions.js";
+import { dateCandidates, isoDate, paddedToIso } from "./local-dates.js";
+import { isPlainPoint, numberCandidates, plainNumber, splitNumber } from "./local-numbers.js";
 import { quoted } from "./messages.js";
 import { isPlainDecimal, parseDecimal, parseNumber } from "./numbers.js";
+import { SOURCE_RULES, type SourceRules } from "./source-rules.js";
 
 const LONG_WHOLE = /^-?\d{16,}$/;
 
-/** Gives a function from a cell that is not empty to its value, or to a `Misfit`. */
-export function cellReader(rule: CellRule, reading: Reading): (cell: Cell) => unknown {
+/**
+ * Gives a function from a cell that is not empty to its value, or to a `Mismatch`.
+ * With no `format`, numbers and dates are written in one way, as by a database, and no local spelling is guessed at.
+ */
+export function cellReader(
+  rule: Pick<CellRule, "type" | "untyped">,
+  format: ColumnFormat | undefined,
+  { nativeNumbers }: SourceRules = SOURCE_RULES.text,
+): (cell: Cell) => unknown {
   const { type } = rule;
-  const quick = quickParser(type, reading);
+  const quick = format && quickParser(type, format);
   const isNumeric = type.notation === "number" || type.notation === "whole";
   return (cell) => {
-    if (typeof cell === "string") return quick(cell) ?? readText(type, reading, tidied(cell));
-    if (isList(cell) || isKeyed(cell)) return new Misfit("is not a single value");
-    const text = cellText(cell);
+    if (format && typeof cell === "string") return quick!(cell) ?? readText(type, format, normalized(cell));
+    if (isList(cell) || isKeyed(cell)) return new Mismatch("is not a single value");
+    if (nativeNumbers && type.isFloat && typeof cell === "number") return cell;
+    const text = cellText(nativeNumbers && isNumeric && typeof cell === "boolean" ? Number(cell) : cell);
     if (cell instanceof TypedCell) {
-      if (cell.kind === "error") return new Misfit("is an error that the spreadsheet left in the cell");
-      if (cell.kind === "date") return readPlain(type, reading, text);
+      if (cell.kind === "error") return new Mismatch("is an error that the spreadsheet left in the cell");
+      if (cell.kind === "date") return readPlain(type, format, text);
       if (cell.kind === "float" && !rule.untyped) {
         if (type.isFloat) return withoutNoise(Number(cell.text));
         if (type.notation !== "number" && mayBeCutShort(cell.text, text)) {
-          return new Misfit(`may have lost digits, as a spreadsheet keeps only ${SHEET_DIGITS}; store it as text`);
+          return new Mismatch(`may have lost digits, as a spreadsheet keeps only ${SHEET_DIGITS}; store it as text`);
         }
       }
     }
-    if (type.notation === "date") return readText(type, reading, text);
+    if (format && type.notation === "date") return readText(type, format, text);
     // A typed number is exact as it stands, exponent and all, and owes nothing to the column's text.
-    return readPlain(type, reading, isNumeric ? (parseDecimal(text) ?? text) : text);
+    return readPlain(type, format, isNumeric ? (parseDecimal(text) ?? text) : text);
   };
 }
 
 /** Reads a spreadsheet's usual numbers and dates, and leaves the rest to `cellReader` by giving undefined. */
-export function quickTyped(rule: CellRule, { zone }: Reading): (cell: Cell) => unknown {
+export function quickTyped(rule: CellRule, { zone }: ColumnFormat): (cell: Cell) => unknown {
   const { parse, parseDigits, notation, isFloat } = rule.type;
   if (rule.options || rule.container || rule.untyped) return () => undefined;
   if (notation === "date") return (cell) => parse(textOf(cell, "date"), zone);
@@ -67,8 +76,8 @@ export function plainValue(cell: Cell): unknown {
 }
 
 /** A sum that is a hair from a short number, as 0.1 + 0.2 is, means that number. A third keeps all its digits. */
-function withoutNoise(value: number): number | Misfit {
-  if (!Number.isFinite(value)) return new Misfit("is not a number");
+function withoutNoise(value: number): number | Mismatch {
+  if (!Number.isFinite(value)) return new Mismatch("is not a number");
   if (Number.isInteger(value)) return value + 0;
   const shown = Number(value.toPrecision(SHEET_DIGITS));
   return shown === Number(value.toPrecision(SHEET_DIGITS - 2)) ? shown : value;
@@ -79,15 +88,13 @@ function mayBeCutShort(stored: string, shown: string): boolean {
   return LONG_WHOLE.test(shown) && (stored !== shown || !/[1-9]/.test(shown.replace("-", "").slice(SHEET_DIGITS)));
 }
 
-// One cell's text, read by its column's conventions.
-
 /** Why a cell does not fit, in words that follow it. */
-export class Misfit {
-  constructor(readonly complaint: string) {}
+export class Mismatch {
+  constructor(readonly reason: string) {}
 }
 
 /** Without its padding and invisible marks, and with full-width digits and signs as ASCII ones. */
-export function tidied(text: string): string {
+export function normalized(text: string): string {
   if (!/[\u200b-\uff19]/.test(text)) return text.trim();
   return text
     .replace(/[\u200b\u200e\u200f\u202a-\u202e]/g, "")
@@ -96,9 +103,9 @@ export function tidied(text: string): string {
 }
 
 /** Reads the usual spellings, and leaves the rest to `readText` by giving undefined. */
-export function quickParser(type: CellType, reading: Reading): (text: string) => unknown {
+export function quickParser(type: CellType, format: ColumnFormat): (text: string) => unknown {
   const { parse, notation } = type;
-  const { zone, dateOrder, decimalSeparator, plainPoint, unit } = reading;
+  const { zone, dateOrder, decimalSeparator, plainPoint, unit } = format;
   if (notation === undefined) return parse;
   if (notation === "date") {
     if (dateOrder === "DMY" || dateOrder === "MDY") return (text) => parse(paddedToIso(text, dateOrder), zone);
@@ -112,65 +119,61 @@ export function quickParser(type: CellType, reading: Reading): (text: string) =>
   return type.parseDigits ?? ((text) => (text.includes(".") ? undefined : parse(text)));
 }
 
-/** Gives the value or a `Misfit`. Throws a `FatalError` if the text shows that the plan does not settle the column. */
-export function readText(type: CellType, reading: Reading, text: string): unknown {
-  if (type.notation === undefined) return readPlain(type, reading, text);
-  const plain = type.notation === "date" ? plainDateOf(reading, text) : plainNumberOf(type, reading, text);
-  return plain instanceof Misfit ? plain : readPlain(type, reading, plain);
+/** Gives the value or a `Mismatch`. Throws a `FatalError` if the text shows that the plan does not decide the column. */
+function readText(type: CellType, format: ColumnFormat, text: string): unknown {
+  if (type.notation === undefined) return readPlain(type, format, text);
+  const plain = type.notation === "date" ? plainDateOf(format, text) : plainNumberOf(type, format, text);
+  return plain instanceof Mismatch ? plain : readPlain(type, format, plain);
 }
 
-export function readPlain(type: CellType, { zone }: Reading, text: string): unknown {
-  return type.parse(text, zone) ?? new Misfit(type.complaint(text));
+function readPlain(type: CellType, format: ColumnFormat | undefined, text: string): unknown {
+  return type.parse(text, format?.zone) ?? new Mismatch(type.reason(text));
 }
 
-function plainDateOf(reading: Reading, text: string): string | Misfit {
-  const { dateOrder, firstYear } = reading;
+function plainDateOf(format: ColumnFormat, text: string): string | Mismatch {
+  const { dateOrder, firstYear } = format;
   const iso = dateOrder && isoDate(text, dateOrder, firstYear);
   if (iso) return iso;
-  const readings = dateReadings(text, firstYear);
-  const [first] = readings;
+  const candidates = dateCandidates(text, firstYear);
+  const [first] = candidates;
   if (!first) return text;
   if (!dateOrder) {
-    if (readings.every(([, other]) => other === first[1])) return first[1];
-    throw unsettledColumn(reading, "dateOrder", ambiguity(text, readings));
+    if (candidates.every(([, other]) => other === first[1])) return first[1];
+    throw ambiguousColumn(format, "dateOrder", ambiguity(text, candidates));
   }
-  const complaint = `does not fit the column's dateOrder, "${dateOrder}"`;
-  if (reading.orderStated || reading.strays?.includes(text)) return new Misfit(complaint);
+  const reason = `does not fit the column's dateOrder, "${dateOrder}"`;
+  if (format.orderStated || format.strays?.includes(text)) return new Mismatch(reason);
   // If the order changes here, the ambiguous dates around this one would be misread.
-  throw unsettledColumn(reading, "dateOrder", `${quoted(text)} does not fit "${dateOrder}", the order of earlier rows`);
+  throw ambiguousColumn(format, "dateOrder", `${quoted(text)} does not fit "${dateOrder}", the order of earlier rows`);
 }
 
-function plainNumberOf(type: CellType, reading: Reading, text: string): string | Misfit {
-  const { decimalSeparator, plainPoint } = reading;
+function plainNumberOf(type: CellType, format: ColumnFormat, text: string): string | Mismatch {
+  const { decimalSeparator, plainPoint } = format;
   const number = splitNumber(text);
-  if (!number) return new Misfit(type.complaint(""));
-  if (number.unit === "%" && type.notation === "whole") return new Misfit(type.complaint(""));
-  if (!fitsUnit(number.unit, reading.unit) && /[1-9]/.test(number.digits)) {
-    return new Misfit(`is not in the unit of the column's other numbers (${reading.unit || "none"})`);
+  if (!number) return new Mismatch(type.reason(""));
+  if (number.unit === "%" && type.notation === "whole") return new Mismatch(type.reason(""));
+  if (!fitsUnit(number.unit, format.unit) && /[1-9]/.test(number.digits)) {
+    return new Mismatch(`is not in the unit of the column's other numbers (${format.unit || "none"})`);
   }
   const plain = decimalSeparator && plainNumber(number, decimalSeparator);
   if (plain) return plain;
 
-  const readings = numberReadings(number);
-  const [first, second] = readings;
-  if (!first) return new Misfit(type.complaint(""));
+  const candidates = numberCandidates(number);
+  const [first, second] = candidates;
+  if (!first) return new Mismatch(type.reason(""));
   // A cell that is wrong whichever way it is read says nothing against the plan.
-  const valid = readings.filter(([, other]) => type.parse(other) !== undefined);
+  const valid = candidates.filter(([, other]) => type.parse(other) !== undefined);
   if (valid.length === 0) return first[1];
-  if (decimalSeparator) return new Misfit(`does not fit the column's decimalSeparator, "${decimalSeparator}"`);
+  if (decimalSeparator) return new Mismatch(`does not fit the column's decimalSeparator, "${decimalSeparator}"`);
   if (second && second[1] !== first[1]) {
     if (plainPoint && isPlainPoint(text) && (type.notation === "number" || valid.length < 2)) return first[1];
     if (valid.length < 2)
-      return new Misfit("is a whole number only if it has a thousands separator; set decimalSeparator");
-    throw unsettledColumn(reading, "decimalSeparator", ambiguity(text, readings));
+      return new Mismatch("is a whole number only if it has a thousands separator; set decimalSeparator");
+    throw ambiguousColumn(format, "decimalSeparator", ambiguity(text, candidates));
   }
   if (first[0] === "." || !plainPoint) return first[1];
-  if (plainPoint === "allowed") return new Misfit(`does not fit the column's decimalSeparator, "."`);
-  throw unsettledColumn(
-    reading,
-    "decimalSeparator",
-    `${quoted(text)} follows rows that were read with a decimal point`,
-  );
+  if (plainPoint === "allowed") return new Mismatch(`does not fit the column's decimalSeparator, "."`);
+  throw ambiguousColumn(format, "decimalSeparator", `${quoted(text)} follows rows that were read with a decimal point`);
 }
 
 function fitsUnit(unit: string, planned: string | undefined): boolean {

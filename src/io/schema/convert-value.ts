@@ -1,21 +1,23 @@
-// Follows a schema through a value, nested or not. Planning and converting take the same walk.
+// Follows a schema through a value, nested or not. Planning and converting both do it this way.
 import type { z } from "zod";
 import { BadRecordError, isBadRecord } from "../../core/errors.js";
-import { cellText, isKeyed, isList, putField, type Cell, type KeyedCells } from "./cell.js";
+import { isPlainObject } from "../../core/json.js";
+import { cellText, isKeyed, isList, putField, TypedCell, type Cell, type KeyedCells } from "./cell.js";
 import { cellRuleOf, type CellRule, type Container } from "./cell-rule.js";
 import { aliasesUnder, placesOf } from "./names.js";
-import { Misfit, plainValue } from "./convert-cell.js";
+import { Mismatch, plainValue } from "./convert-cell.js";
 import type { RecordOptions } from "./record-options.js";
 import { quoted } from "./messages.js";
+import { parseRecord } from "./parse-json.js";
+import type { SourceRules } from "./source-rules.js";
 
 type Convert = (cell: Cell) => unknown;
 
-export interface Walk {
-  /** The input tells text from numbers, and `""` from null, as JSON does. */
-  readonly typed: boolean;
+export interface Conversion {
+  readonly source: SourceRules;
   readonly aliases?: RecordOptions["aliases"];
-  /** Makes the function for single values, which gives a `Misfit` for one that is wrong. */
-  readonly leaf: (rule: CellRule, path: string, column: string) => Convert;
+  /** Makes the function for single values, which gives a `Mismatch` for one that is wrong. */
+  readonly scalar: (rule: CellRule, path: string, column: string) => Convert;
   /** Carries on past what does not fit. */
   readonly lenient?: boolean;
 }
@@ -23,53 +25,96 @@ export interface Walk {
 /** The sets of keys whose matches are kept. Records of one input seldom have more than a few. */
 const MAX_LAYOUTS = 1000;
 
-/** `path` names the field in options, and `column` names it in messages. Throws a `BadRecordError` for a misfit. */
-export function walker(walk: Walk, rule: CellRule, path: string, column = path): Convert {
-  const filled = filledWalker(walk, rule, path, column);
+/** As `valueConverter`, for a whole column of a source whose values are not yet cells. */
+export function columnConverter(
+  conversion: Conversion,
+  rule: CellRule,
+  path: string,
+  column = path,
+): (value: unknown) => unknown {
+  const { nativeColumns, jsonColumns, nullReason } = conversion.source;
+  const convert = valueConverter(conversion, rule, path, column);
+  const takesNull = [rule.untyped, rule.nullable, rule.catches, rule.empty && rule.empty.value !== ""].some(Boolean);
+  const parsesJson = jsonColumns && (rule.container ?? rule.options?.every((option) => option.rule.container));
+  return (value) => {
+    if (value === null && nullReason && !takesNull) throw new BadRecordError(nullReason, { column });
+    if (nativeColumns && (rule.untyped || value instanceof Uint8Array)) return value;
+    if (parsesJson && typeof value === "string") return convert(jsonCell(value, column));
+    return convert(nativeColumns ? nativeCell(value) : (value as Cell));
+  };
+}
+
+function nativeCell(value: unknown): Cell {
+  if (typeof value === "bigint") return new TypedCell("number", String(value));
+  if (value instanceof Date) return new TypedCell("date", value.toJSON() ?? String(value));
+  if (Array.isArray(value)) return value.map(nativeCell);
+  if (!isPlainObject(value)) return value as Cell;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, nativeCell(item)]));
+}
+
+function jsonCell(text: string, column: string): Cell {
+  try {
+    // Alone first, since text that is not one value could still make a valid record.
+    JSON.parse(text);
+    return parseRecord(`{"value":${text}}`).value;
+  } catch (cause) {
+    throw new BadRecordError(isBadRecord(cause) ? cause.message : "the value is not JSON", { column, cause });
+  }
+}
+
+/** `path` names the field in options, and `column` names it in messages. Throws a `BadRecordError` for a mismatch. */
+export function valueConverter(conversion: Conversion, rule: CellRule, path: string, column = path): Convert {
+  const filled = filledConverter(conversion, rule, path, column);
   const refuse = (reason: string): undefined => {
-    if (walk.lenient || rule.catches) return undefined;
+    if (conversion.lenient || rule.catches) return undefined;
     throw new BadRecordError(reason, { column: column || undefined });
   };
   const { empty } = rule;
   return (cell) => {
     const isBlank = typeof cell === "string" && cell.trim() === "";
-    if (isBlank && (walk.typed ? rule.takesText : cell !== "" && rule.takesText && !rule.options)) return cell;
+    if (isBlank && (conversion.source.typed ? rule.takesText : cell !== "" && rule.takesText && !rule.options))
+      return cell;
     if (isBlank || cell === undefined || cell === null) {
-      if (walk.typed && !isBlank) {
+      if (conversion.source.typed && !isBlank) {
         if (rule.untyped || (cell === null && rule.nullable)) return cell;
         if (empty?.value === "")
           return refuse(`the value is ${cell === null ? "null" : "missing"}, but text is required`);
       }
       if (empty) return empty.value;
-      if (!walk.typed && rule.container?.type === "array") return [];
+      if (!conversion.source.typed && rule.container?.type === "array") return [];
       return refuse(
-        `the ${cell === undefined && walk.typed ? "value is missing" : "cell is empty"}, but a value is required`,
+        `the ${cell === undefined && conversion.source.typed ? "value is missing" : "cell is empty"}, but a value is required`,
       );
     }
     const value = filled(cell);
-    if (!(value instanceof Misfit)) return value;
-    return rule.catches && typeof cell === "string" ? cell : refuse(`${quoted(cellText(cell))} ${value.complaint}`);
+    if (!(value instanceof Mismatch)) return value;
+    return rule.catches && typeof cell === "string" ? cell : refuse(`${quoted(cellText(cell))} ${value.reason}`);
   };
 }
 
-function filledWalker(walk: Walk, rule: CellRule, path: string, column: string): Convert {
+function filledConverter(conversion: Conversion, rule: CellRule, path: string, column: string): Convert {
   const { container, options } = rule;
-  if (options) return unionWalker(walk, options, path, column);
+  if (options) return unionConverter(conversion, options, path, column);
   if (container) {
     // Built on first use, since a schema may contain itself.
     let convert: Convert | undefined;
-    return (cell) => (convert ??= containerWalker(walk, container, path))(cell);
+    return (cell) => (convert ??= containerConverter(conversion, container, path))(cell);
   }
-  const leaf = walk.leaf(rule, path, column);
-  if (!rule.untyped) return leaf;
-  return (cell) => (walk.typed || isList(cell) || isKeyed(cell) ? plainValue(cell) : leaf(cell));
+  const scalar = conversion.scalar(rule, path, column);
+  if (!rule.untyped) return scalar;
+  return (cell) => (conversion.source.typed || isList(cell) || isKeyed(cell) ? plainValue(cell) : scalar(cell));
 }
 
 /** The first option that takes the cell decides its type, but a typed value goes first to an option of its own type. */
-function unionWalker(walk: Walk, options: NonNullable<CellRule["options"]>, path: string, column: string): Convert {
+function unionConverter(
+  conversion: Conversion,
+  options: NonNullable<CellRule["options"]>,
+  path: string,
+  column: string,
+): Convert {
   const choices = options.map(({ schema, rule }) => ({
     fits: (value: unknown): boolean => (schema as z.ZodType).safeParse(value).success,
-    convert: filledWalker(walk, rule, path, column),
+    convert: filledConverter(conversion, rule, path, column),
   }));
   const keepsType = (cell: Cell, value: unknown): boolean => (typeof cell === "string") === (typeof value === "string");
   return (cell) => {
@@ -77,26 +122,27 @@ function unionWalker(walk: Walk, options: NonNullable<CellRule["options"]>, path
     for (const { fits, convert } of choices) {
       try {
         const value = convert(cell);
-        if (walk.lenient || value instanceof Misfit || !fits(value)) continue;
-        if (!walk.typed || keepsType(cell, value)) return value;
+        if (conversion.lenient || value instanceof Mismatch || !fits(value)) continue;
+        if (!conversion.source.typed || keepsType(cell, value)) return value;
         fallback ??= value;
       } catch (error) {
         if (!isBadRecord(error)) throw error;
       }
     }
-    return fallback ?? new Misfit("fits none of the types that the schema allows");
+    return fallback ?? new Mismatch("fits none of the types that the schema allows");
   };
 }
 
-function containerWalker(walk: Walk, container: Container, path: string): Convert {
+function containerConverter(conversion: Conversion, container: Container, path: string): Convert {
   const child = (schema: z.core.$ZodType, key?: string): Convert =>
-    walker(walk, cellRuleOf(schema), [path, key].filter(Boolean).join("."));
+    valueConverter(conversion, cellRuleOf(schema), [path, key].filter(Boolean).join("."));
   const list = (convert: (items: readonly Cell[]) => unknown): Convert => {
     // In XML, nothing marks an element that occurs once as a list.
-    return (cell) => (isList(cell) ? convert(cell) : walk.typed ? new Misfit("is not a list") : convert([cell]));
+    return (cell) =>
+      isList(cell) ? convert(cell) : conversion.source.typed ? new Mismatch("is not a list") : convert([cell]);
   };
   const keyed = (convert: (cells: KeyedCells) => unknown): Convert => {
-    return (cell) => (isKeyed(cell) ? convert(cell) : new Misfit("is not an object"));
+    return (cell) => (isKeyed(cell) ? convert(cell) : new Mismatch("is not an object"));
   };
   switch (container.type) {
     case "array": {
@@ -113,12 +159,12 @@ function containerWalker(walk: Walk, container: Container, path: string): Conver
       return keyed((cells) => Object.fromEntries(Object.entries(cells).map(([key, cell]) => [key, value(cell)])));
     }
     case "object":
-      return keyed(objectWalker(walk, container, path, child));
+      return keyed(objectConverter(conversion, container, path, child));
   }
 }
 
-function objectWalker(
-  walk: Walk,
+function objectConverter(
+  conversion: Conversion,
   { shape, catchall }: z.core.$ZodObjectDef,
   path: string,
   child: (schema: z.core.$ZodType, key: string) => Convert,
@@ -126,7 +172,7 @@ function objectWalker(
   const keys = Object.keys(shape);
   const converts = keys.map((key) => child(shape[key]!, key));
   const other = catchall && (catchall._zod.def.type === "never" ? plainValue : child(catchall, "*"));
-  const aliases = aliasesUnder(path, walk.aliases);
+  const aliases = aliasesUnder(path, conversion.aliases);
   const layouts = new Map<string, (string | undefined)[]>();
 
   const layoutOf = (names: string[]): (string | undefined)[] => {
@@ -135,9 +181,11 @@ function objectWalker(
     const layout =
       layouts.get(id) ??
       keys.map((key) => {
-        const [name, rival] = placesOf(key, names, keys, aliases).map((at) => names[at]!);
-        if (rival === undefined || walk.lenient) return name;
-        throw new BadRecordError(`both ${quoted(name!)} and ${quoted(rival)} could fill the field`, { column: key });
+        const [name, conflicting] = placesOf(key, names, keys, aliases).map((at) => names[at]!);
+        if (conflicting === undefined || conversion.lenient) return name;
+        throw new BadRecordError(`both ${quoted(name!)} and ${quoted(conflicting)} could fill the field`, {
+          column: key,
+        });
       });
     layouts.set(id, layout);
     return layout;

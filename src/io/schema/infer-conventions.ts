@@ -3,17 +3,17 @@ import type { CellType } from "./cell-types.js";
 import {
   ambiguity,
   choiceOf,
-  readingsOf,
-  unsettledColumn,
+  columnFormatsOf,
+  ambiguousColumn,
   type Convention,
   type Conventions,
-  type Reading,
+  type ColumnFormat,
 } from "./conventions.js";
 import { parseDate } from "./instants.js";
-import { dateReadings } from "./local-dates.js";
-import { isPlainPoint, numberReadings, splitNumber } from "./local-numbers.js";
+import { dateCandidates } from "./local-dates.js";
+import { isPlainPoint, numberCandidates, splitNumber } from "./local-numbers.js";
 import { quoted } from "./messages.js";
-import { tidied } from "./convert-cell.js";
+import { normalized } from "./convert-cell.js";
 import type { DateOrder, DecimalSeparator, RecordOptions } from "./record-options.js";
 
 /** Every column is judged on this many rows, if the input has them. */
@@ -26,20 +26,20 @@ const BARE_CENTS = /^-?[1-9]\d*\.\d\d?$/;
 
 export type Batches<Row> = AsyncIterable<readonly Row[]> | Iterable<readonly Row[]>;
 
-export interface Surveyed {
+export interface SampledInput {
   readonly place: string;
   /** Only programs write this kind of input with a point, so a plain `1.234` is no thousand. */
   readonly plainPoint: boolean;
-  /** What an earlier plan settled, by column. */
+  /** What an earlier plan inferred, by column. */
   readonly conventions?: Readonly<Record<string, Json | undefined>>;
 }
 
-class ColumnSurvey {
-  readonly orders = new Tally<DateOrder>();
-  readonly separators = new Tally<DecimalSeparator>();
+class ColumnSample {
+  readonly orders = new Votes<DateOrder>();
+  readonly separators = new Votes<DecimalSeparator>();
   /** In a field of whole numbers, `1,234` is valid only as a thousand. But it may be a bad cell, so it counts for less. */
-  readonly hints = new Tally<DecimalSeparator>();
-  readonly units = new Tally<string>();
+  readonly hints = new Votes<DecimalSeparator>();
+  readonly units = new Votes<string>();
   hasNumbers = false;
   hasDates = false;
   /** Every ambiguous number so far could have come from a program. */
@@ -48,20 +48,22 @@ class ColumnSurvey {
   isOpen = true;
 
   constructor(
-    readonly reading: Reading,
+    readonly format: ColumnFormat,
     readonly plainPoint: boolean,
   ) {}
 
   add(type: CellType, text: string): void {
     if (!this.isOpen) return;
     if (type.notation !== "date") this.addNumber(type, text);
-    else if (!this.reading.dateOrder && !parseDate(text)) {
-      this.orders.add(text, dateReadings(text, this.reading.firstYear));
+    else if (!this.format.dateOrder && !parseDate(text)) {
+      this.orders.add(text, dateCandidates(text, this.format.firstYear));
     }
   }
 
-  get wantsMore(): boolean {
-    return this.orders.wantsMore || (this.separators.wantsMore && !this.mayAssumePoint && !this.hints.isPlenty);
+  get needsMoreRows(): boolean {
+    return (
+      this.orders.needsMoreRows || (this.separators.needsMoreRows && !this.mayAssumePoint && !this.hints.hasEnough)
+    );
   }
 
   /** Nothing so far speaks for or against any convention. */
@@ -74,7 +76,7 @@ class ColumnSurvey {
   }
 
   private addNumber(type: CellType, text: string): void {
-    // Clean files pay for this survey at every start: these two shortcuts make it several times faster.
+    // Clean files pay for this sample at every start: these two shortcuts make it several times faster.
     if (BARE_WHOLE.test(text)) return this.units.vote("", "");
     if (type.notation === "number" && BARE_CENTS.test(text)) {
       this.separators.vote(".", text);
@@ -82,43 +84,43 @@ class ColumnSurvey {
     }
     const number = splitNumber(text);
     if (!number) return;
-    const readings = numberReadings(number);
-    const valid = readings.filter(([, plain]) => type.parse(plain) !== undefined);
+    const candidates = numberCandidates(number);
+    const valid = candidates.filter(([, plain]) => type.parse(plain) !== undefined);
     if (valid.length === 0) return;
     // A currency format leaves some cells bare, but a percentage and a bare number differ a hundredfold.
     if (number.unit || /[1-9]/.test(number.digits)) this.units.vote(number.unit, "");
-    if (this.reading.decimalSeparator) return;
+    if (this.format.decimalSeparator) return;
 
     const isPlain = isPlainPoint(text);
-    if (valid.length < readings.length) {
+    if (valid.length < candidates.length) {
       if (this.plainPoint && isPlain) return;
       this.hints.vote(valid[0]![0], text);
     }
     const before = this.separators.ambiguous;
-    this.separators.add(text, readings);
+    this.separators.add(text, candidates);
     if (this.separators.ambiguous > before) this.allPlain &&= isPlain && type.notation === "number";
   }
 }
 
-/** Settles each column's conventions from its values. Rows are counted, so the size of the batches changes nothing. */
-export class Survey {
-  private readonly columns = new Map<string, ColumnSurvey>();
-  private readonly readingOf: (path: string) => Reading;
+/** Infers each column's conventions from its values. Rows are counted, so the size of the batches changes nothing. */
+export class ConventionSampler {
+  private readonly columns = new Map<string, ColumnSample>();
+  private readonly formatOf: (path: string) => ColumnFormat;
 
   constructor(
-    private readonly source: Surveyed,
+    private readonly source: SampledInput,
     options: RecordOptions,
   ) {
-    this.readingOf = readingsOf({ place: source.place, conventions: {} }, options);
+    this.formatOf = columnFormatsOf({ place: source.place, conventions: {} }, options);
   }
 
   /** Gives the function that takes a column's text, or undefined if its type has no conventions. */
   observer(type: CellType, path: string, column: string): ((text: string) => void) | undefined {
     if (!type.notation) return undefined;
-    const survey = this.columns.get(path) ?? new ColumnSurvey(this.known(path, column), this.source.plainPoint);
-    this.columns.set(path, survey);
-    survey[type.notation === "date" ? "hasDates" : "hasNumbers"] = true;
-    return (text) => survey.add(type, tidied(text));
+    const sample = this.columns.get(path) ?? new ColumnSample(this.known(path, column), this.source.plainPoint);
+    this.columns.set(path, sample);
+    sample[type.notation === "date" ? "hasDates" : "hasNumbers"] = true;
+    return (text) => sample.add(type, normalized(text));
   }
 
   async read<Row>(batches: Batches<Row>, observe: (row: Row) => void): Promise<void> {
@@ -128,67 +130,67 @@ export class Survey {
         observe(row);
         if (++count % SAMPLE_ROWS !== 0) continue;
         const columns = [...this.columns.values()];
-        for (const column of columns) column.isOpen &&= column.wantsMore || column.isBlank;
-        if (count === MAX_ROWS || !columns.some((column) => column.wantsMore)) return;
+        for (const column of columns) column.isOpen &&= column.needsMoreRows || column.isBlank;
+        if (count === MAX_ROWS || !columns.some((column) => column.needsMoreRows)) return;
       }
     }
   }
 
-  /** Throws a `FatalError` for a column that its values do not settle. */
-  settle(): Conventions {
+  /** Throws a `FatalError` for a column that its values leave ambiguous. */
+  infer(): Conventions {
     const columns = [...this.columns];
     // Columns of one file can come from different programs, so a sibling only ever casts doubt.
     const seen = new Set(columns.map(([, { separators }]) => separators.winner));
-    const settled = columns.map(([path, survey]): [string, Convention] => [
+    const inferred = columns.map(([path, sample]): [string, Convention] => [
       path,
       {
-        column: survey.reading.column,
-        ...(survey.hasDates && settleDates(survey)),
-        ...(survey.hasNumbers && { ...settleNumbers(survey, seen), unit: settleUnit(survey.units) }),
+        column: sample.format.column,
+        ...(sample.hasDates && inferDates(sample)),
+        ...(sample.hasNumbers && { ...inferNumbers(sample, seen), unit: inferUnit(sample.units) }),
       },
     ]);
-    return Object.fromEntries(settled);
+    return Object.fromEntries(inferred);
   }
 
-  private known(path: string, column: string): Reading {
-    const reading = this.readingOf(path);
+  private known(path: string, column: string): ColumnFormat {
+    const format = this.formatOf(path);
     const earlier = this.source.conventions?.[column];
     return {
-      ...reading,
+      ...format,
       column,
-      dateOrder: reading.dateOrder ?? choiceOf("dateOrder", earlier),
-      decimalSeparator: reading.decimalSeparator ?? choiceOf("decimalSeparator", earlier),
+      dateOrder: format.dateOrder ?? choiceOf("dateOrder", earlier),
+      decimalSeparator: format.decimalSeparator ?? choiceOf("decimalSeparator", earlier),
     };
   }
 }
 
-function settleDates({ reading, orders }: ColumnSurvey): Partial<Convention> {
-  const dateOrder = reading.dateOrder ?? orders.winner;
-  if (!dateOrder && orders.doubt) throw unsettledColumn(reading, "dateOrder", orders.doubt);
-  return { dateOrder, strays: orders.strays.length > 0 ? orders.strays : undefined };
+function inferDates({ format, orders }: ColumnSample): Partial<Convention> {
+  const dateOrder = format.dateOrder ?? orders.winner;
+  if (!dateOrder && orders.doubt) throw ambiguousColumn(format, "dateOrder", orders.doubt);
+  return { dateOrder, strays: orders.outliers.length > 0 ? orders.outliers : undefined };
 }
 
-function settleNumbers(survey: ColumnSurvey, siblings: ReadonlySet<DecimalSeparator | undefined>): Partial<Convention> {
-  const { reading, separators, hints, plainPoint, allPlain } = survey;
-  if (reading.decimalSeparator) return { decimalSeparator: reading.decimalSeparator };
-  // A stray `1,5` must not make thousands of a program's `1.234`.
+function inferNumbers(sample: ColumnSample, siblings: ReadonlySet<DecimalSeparator | undefined>): Partial<Convention> {
+  const { format, separators, hints, plainPoint, allPlain } = sample;
+  if (format.decimalSeparator) return { decimalSeparator: format.decimalSeparator };
+  // One odd `1,5` must not make thousands of a program's `1.234`.
   const overturnsPoint = plainPoint && allPlain && separators.leader === "," && !separators.isFirm;
   if (separators.winner && !overturnsPoint) return { decimalSeparator: separators.winner };
 
-  const hinted = separators.votes === 0 && hints.strays.length === 0 ? hints.leader : undefined;
+  const hinted = separators.votes === 0 && hints.outliers.length === 0 ? hints.leader : undefined;
   if (hinted && !siblings.has(hinted === "." ? "," : ".")) return { decimalSeparator: hinted };
-  if (survey.mayAssumePoint && !siblings.has(",")) return { plainPoint: separators.ambiguous > 0 ? "used" : "allowed" };
-  if (separators.doubt) throw unsettledColumn(reading, "decimalSeparator", separators.doubt);
+  if (sample.mayAssumePoint && !siblings.has(",")) return { plainPoint: separators.ambiguous > 0 ? "used" : "allowed" };
+  if (separators.doubt) throw ambiguousColumn(format, "decimalSeparator", separators.doubt);
   return {};
 }
 
-function settleUnit(units: Tally<string>): string | undefined {
+function inferUnit(units: Votes<string>): string | undefined {
   return units.leader === "" ? (units.choices.find((unit) => unit !== "" && unit !== "%") ?? "") : units.leader;
 }
 
 /** This many votes end the search. */
 const DECISIVE_VOTES = 20;
-/** Fewer values than this may be strays, so they speak only for a column with few ambiguous ones. */
+/** Fewer values than this may be outliers, so they speak only for a column with few ambiguous ones. */
 const FIRM_VOTES = 3;
 const AMBIGUOUS_PER_VOTE = 100;
 /** Where some values depend on the choice, it needs this many votes for each one against. */
@@ -201,18 +203,18 @@ interface Side<Choice> {
 }
 
 /** What a column's values say about one choice, such as the order of day and month. */
-export class Tally<Choice extends string> {
+export class Votes<Choice extends string> {
   ambiguous = 0;
   private firstAmbiguity = "";
   private readonly sides: Side<Choice>[] = [];
 
-  /** `readings` are the choices under which the text is well formed, each with what it then means. */
-  add(text: string, readings: readonly (readonly [Choice, string])[]): void {
-    const [first] = readings;
+  /** `candidates` are the choices under which the text is well formed, each with what it then means. */
+  add(text: string, candidates: readonly (readonly [Choice, string])[]): void {
+    const [first] = candidates;
     if (!first) return;
-    if (readings.length === 1) this.vote(first[0], text);
-    else if (readings.some(([, meaning]) => meaning !== first[1]) && this.ambiguous++ === 0) {
-      this.firstAmbiguity = ambiguity(text, readings);
+    if (candidates.length === 1) this.vote(first[0], text);
+    else if (candidates.some(([, meaning]) => meaning !== first[1]) && this.ambiguous++ === 0) {
+      this.firstAmbiguity = ambiguity(text, candidates);
     }
   }
 
@@ -232,12 +234,12 @@ export class Tally<Choice extends string> {
     return this.sides[0]?.choice;
   }
 
-  /** More rows could still settle values that are in doubt. */
-  get wantsMore(): boolean {
-    return this.ambiguous > 0 && !this.isPlenty;
+  /** More rows could still decide values that are in doubt. */
+  get needsMoreRows(): boolean {
+    return this.ambiguous > 0 && !this.hasEnough;
   }
 
-  get isPlenty(): boolean {
+  get hasEnough(): boolean {
     return this.votes >= DECISIVE_VOTES;
   }
 
@@ -257,7 +259,7 @@ export class Tally<Choice extends string> {
     return isClear && (lead >= FIRM_VOTES || lead * AMBIGUOUS_PER_VOTE >= this.ambiguous) ? this.leader : undefined;
   }
 
-  get strays(): string[] {
+  get outliers(): string[] {
     return this.sides.slice(1).flatMap(({ examples }) => examples);
   }
 

@@ -89,9 +89,9 @@ function offsetMs(text: string, from: number): number {
   return (sign === "-" ? -1 : 1) * (Number(hours) * 60 + Number(minutes)) * MINUTE_MS;
 }
 
-function twoDigits(text: string, at: number, most: number): number {
+function twoDigits(text: string, at: number, max: number): number {
   const value = digit(text, at) * 10 + digit(text, at + 1);
-  return value <= most ? value : NaN;
+  return value <= max ? value : NaN;
 }
 
 function digit(text: string, at: number): number {

@@ -13,7 +13,7 @@ const YEAR_FIRST = /^(?:((?:19|20)\d\d)(0\d|1[0-2])(\d\d)|(\d{4})[年년]\s?(\d\
 const YEAR_LAST = /^(\d\d)()(\d\d)((?:19|20)\d\d)$/;
 const WEEKDAY = /^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b/i;
 const MONTH_LANGUAGES = ["en", "en-GB", "de", "de-AT", "fr", "es", "it", "pt", "nl"];
-const LONGEST = 80;
+const MAX_LENGTH = 80;
 
 export const FIRST_TWO_DIGIT_YEAR = 1969;
 
@@ -38,7 +38,7 @@ export function paddedToIso(text: string, order: "DMY" | "MDY"): string {
 }
 
 /** Each order in which the text is a date, and that date. Among numbers alone, a two-digit year may come first. */
-export function dateReadings(text: string, firstYear: number): [DateOrder, string][] {
+export function dateCandidates(text: string, firstYear: number): [DateOrder, string][] {
   const orders: DateOrder[] = /^\d\d[-/.]\d\d?[-/.]\d\d?(?!\d)/.test(text) ? ["DMY", "MDY", "YMD"] : ["DMY", "MDY"];
   return orders.flatMap((order) => {
     const iso = isoDate(text, order, firstYear);
@@ -53,7 +53,7 @@ export function isoTime(text: string): string | undefined {
 }
 
 function splitTime(text: string): { date: string; time: string } | undefined {
-  if (text.length > LONGEST) return undefined;
+  if (text.length > MAX_LENGTH) return undefined;
   const compact = COMPACT.exec(text);
   if (compact) {
     const [, date = "", hour, minute, second = "00", zone = ""] = compact;

@@ -4,15 +4,15 @@ import type { DecimalSeparator } from "./record-options.js";
 const SIGN = "[+\\-−–]";
 // A cent sign is left out: dropping it would change the amount.
 const UNIT = "[A-Z]{0,2}(?![¢￠])\\p{Sc}|[A-Z]{3}|kr\\.?|zł|Kč|Fr\\.|%";
-const DRESSED = new RegExp(
+const FORMATTED = new RegExp(
   `^(${SIGN})?\\s?(${UNIT})?\\s?(${SIGN})?([.,]?\\d(?:[\\d.,'’\\s]*\\d)?[.,]?)([eE][+-]?\\d{1,3})?(${SIGN})?\\s?(${UNIT})?(${SIGN})?$`,
   "u",
 );
 const BRACKETED = /^([^\d(]*)\((.+)\)([^\d)]*)$/;
-const UNDRESSED = /^-?\d+(?:[.,]\d+)*$/;
+const BARE = /^-?\d+(?:[.,]\d+)*$/;
 const THOUSANDS = /^[1-9]\d{0,2}([.,'’ \u00a0\u2009\u202f])\d{3}(?:\1\d{3})*$/;
 const LAKHS = /^[1-9]\d?(?:,\d\d)+,\d{3}$/;
-const LONGEST = 2000;
+const MAX_LENGTH = 2000;
 
 export interface LocalNumber {
   readonly sign: string;
@@ -25,13 +25,13 @@ export interface LocalNumber {
 
 /** Takes the sign and the unit off a number. */
 export function splitNumber(text: string): LocalNumber | undefined {
-  if (text.length > LONGEST) return undefined;
-  if (UNDRESSED.test(text)) {
+  if (text.length > MAX_LENGTH) return undefined;
+  if (BARE.test(text)) {
     const sign = text.startsWith("-") ? "-" : "";
     return { sign, digits: text.slice(sign.length), exponent: "", unit: "" };
   }
   const bracketed = BRACKETED.exec(text);
-  const match = DRESSED.exec((bracketed ? bracketed.slice(1).join("") : text).replace(/\s+(?!\d{3})/g, " ").trim());
+  const match = FORMATTED.exec((bracketed ? bracketed.slice(1).join("") : text).replace(/\s+(?!\d{3})/g, " ").trim());
   if (!match) return undefined;
   const [, first, before, second, digits = "", exponent = "", third, after, fourth] = match;
   const signs = [first, second, third, fourth, bracketed && "-"].filter(Boolean);
@@ -55,7 +55,7 @@ export function plainNumber(number: LocalNumber, separator: DecimalSeparator): s
 }
 
 /** Each decimal separator with which the number is well formed, and what it then is. */
-export function numberReadings(number: LocalNumber): [DecimalSeparator, string][] {
+export function numberCandidates(number: LocalNumber): [DecimalSeparator, string][] {
   return ([".", ","] as const).flatMap((separator) => {
     const plain = plainNumber(number, separator);
     return plain === undefined ? [] : [[separator, plain] as [DecimalSeparator, string]];

@@ -1,9 +1,9 @@
-const LONGEST_SHOWN = 80;
+const MAX_SHOWN = 80;
 const MAX_LISTED = 40;
 
 /** A user's text for a message: in quotes, cut short, and with control characters escaped. */
 export function quoted(text: string): string {
-  const shown = JSON.stringify(text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text);
+  const shown = JSON.stringify(text.length > MAX_SHOWN ? `${text.slice(0, MAX_SHOWN)}…` : text);
   return shown.replace(/\p{Cc}/gu, (control) => `\\u00${control.charCodeAt(0).toString(16)}`);
 }
 

@@ -6,7 +6,7 @@ const MINUS = 0x2d;
 const POINT = 0x2e;
 /** A double holds every number of this many digits. */
 const SAFE_DIGITS = 15;
-const ABRIDGED_DIGITS = 12;
+const TRUNCATED_DIGITS = 12;
 
 /** A number in plain notation, with its trailing zeros: `+01.50` gives `1.50`, and `1e3` gives `1000`. */
 export function parseDecimal(text: string): string | undefined {
@@ -50,17 +50,39 @@ export function parseNumber(text: string): number | undefined {
 /** The digits of a whole number, however it is written: `12`, `12.00` or `1.2e1`. */
 export function wholeDigits(text: string): string | undefined {
   const exact = parseDecimal(text);
-  return exact === undefined || isAbridged(text) ? undefined : /^(-?\d+)(?:\.0+)?$/.exec(exact)?.[1];
+  return exact === undefined || isTruncated(text) ? undefined : /^(-?\d+)(?:\.0+)?$/.exec(exact)?.[1];
 }
 
 /** A spreadsheet saves a number of 12 digits or more as `1.23457E+15`, and the other digits are gone. */
-export function isAbridged(text: string): boolean {
+export function isTruncated(text: string): boolean {
   const [, , whole = "", fraction = "", exponent] = NUMBER.exec(text) ?? [];
-  return Number(exponent) > fraction.length && whole.length + Number(exponent) >= ABRIDGED_DIGITS;
+  return Number(exponent) > fraction.length && whole.length + Number(exponent) >= TRUNCATED_DIGITS;
 }
 
-function significantDigits(number: string): string {
-  return /[1-9](?:\d*[1-9])?/.exec(number.replace(/\.|e.*/g, ""))?.[0] ?? "";
+export function significantDigits(number: string): string {
+  return /[1-9](?:\d*[1-9])?/.exec(number.replace(/\.|e.*/gi, ""))?.[0] ?? "";
+}
+
+/** A number if that loses nothing, and otherwise a bigint. */
+export function exactInteger(whole: string | number | bigint): number | bigint {
+  const value = Number(whole);
+  return Number.isSafeInteger(value) ? value : BigInt(whole);
+}
+
+/** A number if that loses nothing; otherwise a bigint, or decimal text if it has a fraction. */
+export function exactNumber(text: string): number | bigint | string {
+  const value = Number(text);
+  if (Number.isSafeInteger(value) && String(value) === text) return value;
+  const canonical = canonicalNumber(text) ?? text;
+  if (!canonical.includes(".")) return exactInteger(canonical);
+  return canonicalNumber(String(value)) === canonical ? value : canonical;
+}
+
+/** One spelling for each number, with no exponent and no trailing zeros. */
+export function canonicalNumber(text: string): string | undefined {
+  const plain = parseDecimal(text);
+  const trimmed = plain?.includes(".") ? plain.replace(/\.?0*$/, "") : plain;
+  return trimmed === "-0" ? "0" : trimmed;
 }
 
 export function parseShortDigits(text: string): number | undefined {

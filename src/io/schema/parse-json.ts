@@ -76,7 +76,7 @@ function restoreDigits(container: Container, spelled: Container): void {
   }
 }
 
-/** The parser's complaint, without the stretch of the input that it may quote. */
+/** The parser's reason, without the stretch of the input that it may quote. */
 export function syntaxErrorText({ message }: SyntaxError): string {
   return message.replace(/, (?:\.\.\.)?".*is not valid JSON$| \(line \d+ column \d+\)$/s, "").replace(/\p{Cc}/gu, "?");
 }

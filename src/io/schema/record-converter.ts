@@ -11,18 +11,19 @@ import {
 } from "../../core/errors.js";
 import type { Binding, Field } from "./bind-columns.js";
 import { cellText, type Cell } from "./cell.js";
-import type { Reading } from "./conventions.js";
+import type { ColumnFormat } from "./conventions.js";
 import { cellReader, quickParser, quickTyped } from "./convert-cell.js";
-import { walker, type Walk } from "./convert-value.js";
+import { valueConverter, type Conversion } from "./convert-value.js";
 import { quoted } from "./messages.js";
+import { SOURCE_RULES } from "./source-rules.js";
 
 /** Makes a record from a row's cells, which it does not keep. Throws a `BadRecordError` for a row that does not fit. */
 export type RecordConverter<Item> = (cells: readonly Cell[]) => Item;
 
-type Readings = (path: string) => Reading;
+type ColumnFormats = (path: string) => ColumnFormat;
 
-export function recordConverter<Item>({ fields, schema }: Binding, readingOf: Readings): RecordConverter<Item> {
-  const build = compileBuilder(fields, readingOf);
+export function recordConverter<Item>({ fields, schema }: Binding, formatOf: ColumnFormats): RecordConverter<Item> {
+  const build = compileBuilder(fields, formatOf);
   if (!schema) return build as RecordConverter<Item>;
 
   const checker = precompiled(schema);
@@ -32,7 +33,7 @@ export function recordConverter<Item>({ fields, schema }: Binding, readingOf: Re
     for (const { key } of omitted) if (record[key] === undefined) delete record[key];
     const result = validate(checker, record);
     if (result.success) return result.data as Item;
-    throw refusal(result.error.issues[0]!, fields, cells);
+    throw schemaError(result.error.issues[0]!, fields, cells);
   };
 }
 
@@ -42,9 +43,12 @@ export function recordChecker<Item>(schema: z.ZodType): (record: unknown) => Ite
   return (record) => {
     const result = validate(checker, record);
     if (result.success) return result.data as Item;
-    const { message, path } = result.error.issues[0]!;
-    throw new BadRecordError(message, { column: path.map(String).join(".") || undefined });
+    throw issueError(result.error.issues[0]!);
   };
+}
+
+export function issueError({ message, path }: z.core.$ZodIssue): BadRecordError {
+  return new BadRecordError(message, { column: path.map(String).join(".") || undefined });
 }
 
 /**
@@ -52,11 +56,14 @@ export function recordChecker<Item>(schema: z.ZodType): (record: unknown) => Ite
  * Unlike a loop over the fields, this gives each column a call site of its own, which the optimiser can inline.
  * Keys may come from the input, so they enter the source only as JSON strings.
  */
-function compileBuilder(fields: readonly Field[], readingOf: Readings): RecordConverter<Record<string, unknown>> {
-  const walk: Walk = { typed: false, leaf: (rule, path) => cellReader(rule, readingOf(path)) };
-  const quick = fields.map(({ rule, key }) => quickParser(rule.type, readingOf(key)));
-  const typed = fields.map(({ rule, key }) => quickTyped(rule, readingOf(key)));
-  const convert = fields.map(({ rule, key, column }) => walker(walk, rule, key, column));
+function compileBuilder(fields: readonly Field[], formatOf: ColumnFormats): RecordConverter<Record<string, unknown>> {
+  const conversion: Conversion = {
+    source: SOURCE_RULES.text,
+    scalar: (rule, path) => cellReader(rule, formatOf(path)),
+  };
+  const quick = fields.map(({ rule, key }) => quickParser(rule.type, formatOf(key)));
+  const typed = fields.map(({ rule, key }) => quickTyped(rule, formatOf(key)));
+  const convert = fields.map(({ rule, key, column }) => valueConverter(conversion, rule, key, column));
   const names = fields.map(
     (_, n) => `const quick${n} = quick[${n}], typed${n} = typed[${n}], convert${n} = convert[${n}];`,
   );
@@ -92,7 +99,7 @@ function validate(schema: z.ZodType, record: unknown, options?: { jitless: true 
   }
 }
 
-function refusal(issue: z.core.$ZodIssue, fields: readonly Field[], cells: readonly Cell[]): BadRecordError {
+function schemaError(issue: z.core.$ZodIssue, fields: readonly Field[], cells: readonly Cell[]): BadRecordError {
   const [key] = issue.path;
   const field = fields.find((candidate) => candidate.key === key);
   return field

@@ -7,15 +7,16 @@ import { didYouMean } from "../../core/nearest.js";
 import { bindColumns, fieldKeysOf, requireKeys, type Header } from "./bind-columns.js";
 import { cellRuleOf, UNTYPED_RULE, type CellRule } from "./cell-rule.js";
 import { cellText, isKeyed, SHEET_DIGITS, TypedCell, type Cell } from "./cell.js";
-import { readingsOf, type Conventions } from "./conventions.js";
+import { columnFormatsOf, type Conventions } from "./conventions.js";
 import { cellReader } from "./convert-cell.js";
-import { walker, type Walk } from "./convert-value.js";
+import { valueConverter, type Conversion } from "./convert-value.js";
 import { unescapeFormula } from "./formulas.js";
-import { Survey, type Batches } from "./infer-conventions.js";
+import { ConventionSampler, type Batches } from "./infer-conventions.js";
 import { quoted } from "./messages.js";
 import { recordChecker, recordConverter, type RecordConverter } from "./record-converter.js";
 import type { RecordOptions } from "./record-options.js";
 import { refuseRejectsHeader } from "./reject-markers.js";
+import { SOURCE_RULES, type SourceRules } from "./source-rules.js";
 
 export type RecordPlan = {
   readonly place: string;
@@ -33,7 +34,7 @@ interface KeyedSource extends Pick<Header, "place" | "conventions"> {
 const MAX_KEYS_NOTED = 20_000;
 
 /**
- * Binds the columns and settles how each writes its numbers and dates, or throws a `FatalError`.
+ * Binds the columns and infers how each writes its numbers and dates, or throws a `FatalError`.
  * It pulls `rows` only for as long as it needs evidence.
  */
 export async function planRecords(
@@ -46,23 +47,23 @@ export async function planRecords(
   checkFieldNames(options);
   const columns = options.unescapeFormulas ? header.columns.map(unescapeFormula) : header.columns;
   const { fields } = bindColumns({ ...header, columns }, options);
-  const survey = new Survey({ ...header, plainPoint: header.delimiter === "," }, options);
-  const walk = surveyWalk(survey, false, options);
+  const sampler = new ConventionSampler({ ...header, plainPoint: header.delimiter === "," }, options);
+  const conversion = samplingConversion(sampler, SOURCE_RULES.text, options);
   const watched = fields
     .filter(({ rule }) => rule.type.notation ?? rule.options)
-    .map(({ rule, key, column, index }) => ({ index, observe: walker(walk, rule, key, column) }));
+    .map(({ rule, key, column, index }) => ({ index, observe: valueConverter(conversion, rule, key, column) }));
   if (watched.length > 0) {
-    await survey.read(rows, (row) => {
+    await sampler.read(rows, (row) => {
       const cells = options.unescapeFormulas ? row.map(unescaped) : row;
       for (const { index, observe } of watched) observe(cells[index]);
     });
   }
-  return { place, columns, conventions: survey.settle() };
+  return { place, columns, conventions: sampler.infer() };
 }
 
 /** Cells that a short row lacks are empty. */
 export function rowConverter<Item>(plan: RecordPlan, options: RecordOptions<Item>): RecordConverter<Item> {
-  const convert = recordConverter<Item>(bindColumns(plan, options), readingsOf(plan, options));
+  const convert = recordConverter<Item>(bindColumns(plan, options), columnFormatsOf(plan, options));
   return options.unescapeFormulas ? (cells) => convert(cells.map(unescaped)) : convert;
 }
 
@@ -74,49 +75,57 @@ export async function planKeyedRecords(
 ): Promise<KeyedPlan> {
   const { place, textOnly = false } = source;
   checkFieldNames(options);
-  const survey = new Survey({ ...source, plainPoint: true }, options);
+  const sampler = new ConventionSampler({ ...source, plainPoint: true }, options);
   if (options.schema) {
-    const observe = walker(surveyWalk(survey, !textOnly, options), recordRule(options), "");
+    const observe = valueConverter(samplingConversion(sampler, keyedRules(textOnly), options), recordRule(options), "");
     const keys = new Set<string>();
-    await survey.read(records, (record) => {
+    await sampler.read(records, (record) => {
       if (isKeyed(record) && keys.size < MAX_KEYS_NOTED) for (const key of Object.keys(record)) keys.add(key);
       observe(record);
     });
     if (keys.size > 0) requireKeys({ place, columns: [...keys] }, options);
   }
-  return { place, textOnly, conventions: survey.settle() };
+  return { place, textOnly, conventions: sampler.infer() };
 }
 
 /** Throws a `BadRecordError` for a record that does not fit. */
 export function keyedConverter<Item>(plan: KeyedPlan, options: RecordOptions<Item>): (record: Cell) => Item {
-  const readingOf = readingsOf(plan, options);
-  const leaf: Walk["leaf"] = (rule, path) => cellReader(rule, readingOf(path));
-  const convert = walker({ typed: !plan.textOnly, aliases: options.aliases, leaf }, recordRule(options), "");
+  const formatOf = columnFormatsOf(plan, options);
+  const scalar: Conversion["scalar"] = (rule, path) => cellReader(rule, formatOf(path));
+  const convert = valueConverter(
+    { source: keyedRules(plan.textOnly), aliases: options.aliases, scalar },
+    recordRule(options),
+    "",
+  );
   if (!options.schema) return convert as (record: Cell) => Item;
   const check = recordChecker<Item>(options.schema as z.ZodType);
   return (record) => check(convert(record));
 }
 
-/** What was settled, by column: `{ amount: ",", day: "DMY" }`. A header's `conventions` takes it back. */
+/** What was inferred, by column: `{ amount: ",", day: "DMY" }`. A header's `conventions` takes it back. */
 export function conventionsOf({ conventions }: RecordPlan | KeyedPlan): Record<string, Json> {
-  const settled = Object.values(conventions).flatMap(({ column, dateOrder, decimalSeparator, plainPoint }) => {
+  const inferred = Object.values(conventions).flatMap(({ column, dateOrder, decimalSeparator, plainPoint }) => {
     const choice = dateOrder ?? decimalSeparator ?? (plainPoint === "used" ? "." : undefined);
     return choice ? [[column, choice] as const] : [];
   });
-  return Object.fromEntries(settled);
+  return Object.fromEntries(inferred);
+}
+
+function keyedRules(textOnly: boolean): SourceRules {
+  return textOnly ? SOURCE_RULES.text : SOURCE_RULES.json;
 }
 
 function recordRule({ schema }: RecordOptions): CellRule {
   return schema ? cellRuleOf(schema as z.ZodType) : UNTYPED_RULE;
 }
 
-function surveyWalk(survey: Survey, typed: boolean, { aliases }: RecordOptions): Walk {
-  const leaf: Walk["leaf"] = ({ type }, path, column) => {
-    const observe = survey.observer(type, path, column);
+function samplingConversion(sampler: ConventionSampler, source: SourceRules, { aliases }: RecordOptions): Conversion {
+  const scalar: Conversion["scalar"] = ({ type }, path, column) => {
+    const observe = sampler.observer(type, path, column);
     // A typed number says nothing of separators, but 13022024 in a date field does show an order.
     return (cell) => (typeof cell === "string" || type.notation === "date" ? observe?.(cellText(cell)) : undefined);
   };
-  return { typed, aliases, leaf, lenient: true };
+  return { source, aliases, scalar, lenient: true };
 }
 
 function unescaped(cell: Cell): Cell {

@@ -25,13 +25,13 @@ export function zoneNamed(name: string | undefined): Zone | undefined {
     let day = days.get(number);
     if (!day) {
       if (days.size === MAX_DAYS_KEPT) days.clear();
-      days.set(number, (day = surveyDay(number, offsetAt)));
+      days.set(number, (day = offsetsAround(number, offsetAt)));
     }
     return wall - (wall - Math.max(day.before, day.after) < day.change ? day.before : day.after);
   };
 }
 
-function surveyDay(number: number, offsetAt: (instant: number) => number): Day {
+function offsetsAround(number: number, offsetAt: (instant: number) => number): Day {
   let low = (number - 1) * DAY_MS;
   let high = (number + 2) * DAY_MS;
   const [before, after] = [offsetAt(low), offsetAt(high)];

@@ -1,15 +1,15 @@
 import type { AttributeValue } from "@aws-sdk/client-dynamodb";
 import { BadRecordError } from "../../../core/errors.js";
-import { canonicalNumber, digitsIn, exactNumber, numberFault } from "./numbers.js";
+import { canonicalNumber, exactNumber, significantDigits } from "../../schema/numbers.js";
+import { kindOf, LONE_SURROGATE } from "../records.js";
 
 export type Attributes = Record<string, AttributeValue>;
 
 const MAX_DEPTH = 32;
-const LONE_SURROGATE = /\p{Surrogate}/u;
 
 /** A record as an item. Text at the `decimals` paths becomes a number. What DynamoDB cannot hold is a bad record. */
 export function toAttributes(record: unknown, decimals: ReadonlySet<string>, prefix = "", depth = 0): Attributes {
-  const kind = Object.prototype.toString.call(record).slice("[object ".length, -1);
+  const kind = kindOf(record);
   if (kind !== "Object") {
     const column = prefix.slice(0, -1) || undefined;
     throw new BadRecordError(`a value of type ${kind} cannot be stored here; convert it in process`, { column });
@@ -31,8 +31,8 @@ function toValue(value: unknown, decimals: ReadonlySet<string>, column: string, 
   if (typeof value === "string" || typeof value === "number" || typeof value === "bigint") {
     const text = String(value);
     const N = canonicalNumber(text);
-    const fault = N === undefined ? "is not a finite number" : numberFault(N);
-    return fault ? refuse(`${JSON.stringify(text.slice(0, 200))} ${fault}`) : { N: N! };
+    const problem = N === undefined ? "is not a finite number" : numberProblem(N);
+    return problem ? refuse(`${JSON.stringify(text.slice(0, 200))} ${problem}`) : { N: N! };
   }
   if (value instanceof Date) return { S: value.toJSON() ?? refuse("the date is invalid") };
   if (value instanceof Uint8Array) return { B: value };
@@ -68,7 +68,7 @@ export function sizeOf(item: Attributes): number {
 
 export function sizeOfValue({ S, N, B, L, M, SS, NS, BS }: AttributeValue): number {
   if (S !== undefined) return Buffer.byteLength(S);
-  if (N !== undefined) return Math.ceil(digitsIn(N) / 2) + 1;
+  if (N !== undefined) return Math.ceil(significantDigits(N).length / 2) + 1;
   if (L) return 3 + sum(L, sizeOfValue);
   if (M) return 3 + sizeOf(M);
   if (NS) return sum(NS, (N) => sizeOfValue({ N }));
@@ -78,4 +78,19 @@ export function sizeOfValue({ S, N, B, L, M, SS, NS, BS }: AttributeValue): numb
 
 function sum<T>(values: readonly T[], measure: (value: T) => number): number {
   return values.reduce((total, value) => total + measure(value), 0);
+}
+
+const MAX_DIGITS = 38;
+const [MIN_EXPONENT, MAX_EXPONENT] = [-130, 125];
+
+/** Why DynamoDB cannot hold a number, if it cannot. */
+function numberProblem(canonical: string): string | undefined {
+  if (canonical.length <= MAX_DIGITS) return undefined;
+  if (significantDigits(canonical).length > MAX_DIGITS)
+    return `has more than DynamoDB's ${MAX_DIGITS} significant digits`;
+  const [whole = "", fraction = ""] = canonical.replace("-", "").split(".");
+  const exponent = whole === "0" ? -1 - fraction.search(/[1-9]/) : whole.length - 1;
+  return exponent < MIN_EXPONENT || exponent > MAX_EXPONENT
+    ? "is outside DynamoDB's range, 1e-130 to 9.9e125"
+    : undefined;
 }

@@ -1,11 +1,14 @@
 import type { ScanCommandOutput } from "@aws-sdk/client-dynamodb";
+import { z } from "zod";
 import { FatalError, messageOf } from "../../../core/errors.js";
 import type { Cursor, Reader } from "../../../core/model/reader.js";
-import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
-import { type DocumentSchema, fitSchema } from "../../schema/fit-schema.js";
+import { strictOptions } from "../../../core/options.js";
+import { SOURCE_RULES } from "../../schema/source-rules.js";
+import { convertBatch, documentConverter, type DocumentSchema } from "../../schema/typed-records.js";
+import { checkedOptions, FLAG, schemaOption, unlessOff } from "../options.js";
 import { type Attributes, fromAttributes, toAttributes } from "./attributes.js";
 import { keyAttributes, keyNames, type StoredKey, storedKey } from "./keys.js";
-import { checkCount, checkTableOption, laneTable, placeOf, Requests, type Table } from "./table.js";
+import { countOption, laneTable, placeOf, Requests, type Table, TABLE_OPTION } from "./table.js";
 
 export interface DynamoDbReaderOptions<Item = Record<string, unknown>> {
   /** The table's name, or its name in the job's `tables` in the stack. */
@@ -30,33 +33,30 @@ export interface DynamoDbReaderOptions<Item = Record<string, unknown>> {
   readonly schema?: DocumentSchema<Item>;
 }
 
-const OPTIONS: OptionNames<DynamoDbReaderOptions> = {
-  table: true,
-  index: true,
-  query: true,
-  filter: true,
-  names: true,
-  values: true,
-  descending: true,
-  segments: true,
-  consistent: true,
-  schema: true,
-};
+const MAX_SEGMENTS = 10_000;
+
+const OPTIONS = strictOptions<DynamoDbReaderOptions>({
+  table: TABLE_OPTION,
+  index: z.string().optional(),
+  query: z.string().optional(),
+  filter: z.string().optional(),
+  names: unlessOff(z.object({})),
+  values: z.object({}).optional(),
+  descending: FLAG,
+  segments: countOption(MAX_SEGMENTS),
+  consistent: FLAG,
+  schema: schemaOption("safeParse"),
+}).refine(({ query, segments, descending }) => (query === undefined ? !descending : segments === undefined), {
+  error: "`segments` is only for a scan, and `descending` only for a `query`",
+});
 
 /** Null for a query, or for a scan in one piece. */
 type Segment = { readonly Segment: number; readonly TotalSegments: number } | null;
 
-const MAX_SEGMENTS = 10_000;
-
 /** Reads a query, or a scan in parallel segments, and resumes after the last committed item's key. */
 export function dynamoDbReader<Item = Record<string, unknown>>(options: DynamoDbReaderOptions<Item>): Reader<Item> {
-  checkTableOption("dynamoDbReader", options);
-  checkOptionNames("dynamoDbReader", options, OPTIONS);
-  checkCount("dynamoDbReader", "segments", options.segments, MAX_SEGMENTS);
+  options = checkedOptions("dynamoDbReader", options, OPTIONS);
   const isQuery = options.query !== undefined;
-  if (isQuery ? options.segments !== undefined : options.descending) {
-    throw new FatalError("dynamoDbReader: `segments` is only for a scan, and `descending` only for a `query`");
-  }
 
   const reader: Reader<Item, Segment, StoredKey> = {
     async *plan(context) {
@@ -123,6 +123,7 @@ function openCursor<Item>(
       ? table.client.scan({ ...common, ...segment, ExclusiveStartKey })
       : table.client.query({ ...common, ...query, ExclusiveStartKey });
 
+  const convert = options.schema ? documentConverter(options.schema, SOURCE_RULES.document) : undefined;
   let position = start ?? [];
   let pageKey = start && keyAttributes(start);
   let buffered: Attributes[] = [];
@@ -136,10 +137,11 @@ function openCursor<Item>(
         pageKey = page.LastEvaluatedKey;
         isLastPage = !pageKey;
       }
-      const items = buffered.splice(0, count);
-      if (items.length > 0) position = storedKey(items.at(-1)!, keys);
+      const taken = buffered.splice(0, count);
+      if (taken.length > 0) position = storedKey(taken.at(-1)!, keys);
       const done = isLastPage && buffered.length === 0;
-      return { ...fitSchema(items.map(fromAttributes), options.schema), position, done };
+      const { items, rejects } = convertBatch(taken.map(fromAttributes), convert);
+      return { items, rejects, position, done };
     },
   };
 }

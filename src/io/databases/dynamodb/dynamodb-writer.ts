@@ -1,13 +1,15 @@
 import type { WriteRequest } from "@aws-sdk/client-dynamodb";
-import { BadRecordError, FatalError, messageOf } from "../../../core/errors.js";
+import { z } from "zod";
+import { BadRecordError, messageOf } from "../../../core/errors.js";
 import type { Writer } from "../../../core/model/writer.js";
-import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
+import { strictOptions } from "../../../core/options.js";
 import { nameOf, statusOf } from "../../aws-sdk/errors.js";
-import { mapRecords } from "../map-records.js";
 import { inParallel } from "../../storage/in-parallel.js";
+import { checkedOptions, unlessOff } from "../options.js";
+import { mapRecords } from "../records.js";
 import { type Attributes, sizeOf, toAttributes } from "./attributes.js";
 import { checkKeys, keyNames, storedKey } from "./keys.js";
-import { checkCount, checkTableOption, laneTable, placeOf, Requests, type Table } from "./table.js";
+import { countOption, laneTable, placeOf, Requests, type Table, TABLE_OPTION } from "./table.js";
 
 export interface DynamoDbWriterOptions {
   /** The table's name, or its name in the job's `tables` in the stack. It must exist. */
@@ -18,23 +20,25 @@ export interface DynamoDbWriterOptions {
   readonly parallelRequests?: number;
 }
 
-const OPTIONS: OptionNames<DynamoDbWriterOptions> = { table: true, types: true, parallelRequests: true };
-
 const BATCH_ITEMS = 25;
 const MAX_ITEM_BYTES = 400 * 1024;
 /** The SDK's pool of sockets. */
 const MAX_PARALLEL_REQUESTS = 50;
+
+const OPTIONS = strictOptions<DynamoDbWriterOptions>({
+  table: TABLE_OPTION,
+  types: unlessOff(z.object({}).catchall(z.literal("decimal", { error: 'the only type is "decimal"' }))),
+  parallelRequests: countOption(MAX_PARALLEL_REQUESTS),
+});
 
 /**
  * Puts records by key, each replacing the item that has its key. A chunk may be written again after a crash, which
  * leaves the same items if each key occurs once in the input.
  */
 export function dynamoDbWriter<Item extends object = object>(options: DynamoDbWriterOptions): Writer<Item> {
-  checkTableOption("dynamoDbWriter", options);
-  checkOptionNames("dynamoDbWriter", options, OPTIONS);
-  const { parallelRequests = 8 } = options;
-  checkCount("dynamoDbWriter", "parallelRequests", parallelRequests, MAX_PARALLEL_REQUESTS);
-  const decimals = decimalPaths(options);
+  options = checkedOptions("dynamoDbWriter", options, OPTIONS);
+  const { parallelRequests = 8, types = {} } = options;
+  const decimals = new Set(Object.keys(types));
 
   return {
     open: async (context) => void (await laneTable(context, options.table)),
@@ -46,11 +50,6 @@ export function dynamoDbWriter<Item extends object = object>(options: DynamoDbWr
       await inParallel(batchesOf(items, table), parallelRequests, (batch) => putAll(batch, table, requests));
     },
   };
-}
-
-function decimalPaths({ types = {} }: DynamoDbWriterOptions): Set<string> {
-  if (Object.values(types).every((type) => type === "decimal")) return new Set(Object.keys(types));
-  throw new FatalError('dynamoDbWriter: the only type is "decimal", as in types: { amount: "decimal" }');
 }
 
 function checked(item: Attributes, table: Table): Attributes {
@@ -72,7 +71,7 @@ function batchesOf(items: readonly Attributes[], table: Table): WriteRequest[][]
 async function putAll(batch: readonly WriteRequest[], { client, name }: Table, requests: Requests): Promise<void> {
   for (let left = [...batch], tries = 0; ;) {
     const RequestItems = { [name]: left };
-    const reply = await requests.send(() => client.batchWriteItem({ RequestItems }).catch(blameRecords));
+    const reply = await requests.send(() => client.batchWriteItem({ RequestItems }).catch(asBadRecord));
     const unprocessed = Object.values(reply.UnprocessedItems ?? {}).flat();
     if (unprocessed.length < left.length) {
       requests.progressed();
@@ -84,8 +83,8 @@ async function putAll(batch: readonly WriteRequest[], { client, name }: Table, r
   }
 }
 
-/** DynamoDB does not say which item it refuses, so the engine halves the range, which also mends a request too large. */
-function blameRecords(cause: unknown): never {
+/** DynamoDB does not say which item it refuses, so the engine halves the range, which also fixes a request too large. */
+function asBadRecord(cause: unknown): never {
   const isRefusal = /^(Validation|ItemCollectionSizeLimitExceeded)Exception$/.test(nameOf(cause));
   throw isRefusal || statusOf(cause) === 413 ? new BadRecordError(messageOf(cause), { cause }) : cause;
 }

@@ -39,13 +39,13 @@ export function checkKeys(item: Attributes, { KeySchema = [], AttributeDefinitio
     const role = KeySchema.find(({ AttributeName }) => AttributeName === column)?.KeyType;
     const value = Object.hasOwn(item, column) ? item[column] : undefined;
     if (!value && !role) continue;
-    const refuse = (fault: string): never => {
-      throw new BadRecordError(`${role ? "the table's" : "an index's"} key ${fault}`, { column });
+    const refuse = (problem: string): never => {
+      throw new BadRecordError(`${role ? "the table's" : "an index's"} key ${problem}`, { column });
     };
     if (!value) return refuse("is missing");
     if (value[type] === undefined) refuse(`must be ${TYPE_WORDS[type]}${role ? "" : ", or left out"}`);
-    const [bytes, most] = [sizeOfValue(value), MAX_KEY_BYTES[role ?? "HASH"]];
+    const [bytes, max] = [sizeOfValue(value), MAX_KEY_BYTES[role ?? "HASH"]];
     if (bytes === 0) refuse("is empty");
-    if (bytes > most) refuse(`takes ${bytes} bytes, and may take ${most}`);
+    if (bytes > max) refuse(`takes ${bytes} bytes, and may take ${max}`);
   }
 }

@@ -1,17 +1,19 @@
 import type { DynamoDB, TableDescription } from "@aws-sdk/client-dynamodb";
-import { FatalError, messageOf, TransientError } from "../../../core/errors.js";
+import { z } from "zod";
+import { messageOf, TransientError } from "../../../core/errors.js";
 import type { Resource, StepContext } from "../../../core/model/context.js";
 import { backOff } from "../../aws-sdk/client-settings.js";
 import { connectDynamoDb, withRetries, type RetrySettings } from "../../aws-sdk/dynamodb-client.js";
 import { nameOf, reasonOf } from "../../aws-sdk/errors.js";
+import { nameOption } from "../options.js";
 import { tableVariable } from "./table-variable.js";
 
 /** Throttling is waited out for as long as anything gets through this often. */
-const STALL_MS = 30_000;
+const NO_PROGRESS_MS = 30_000;
 
 const CLIENT: Resource<Promise<DynamoDB>> = {
   key: "chunkline/dynamodb",
-  open: () => connectDynamoDb(STALL_MS),
+  open: () => connectDynamoDb(NO_PROGRESS_MS),
   close: (client) => client.destroy(),
 };
 
@@ -21,14 +23,11 @@ export interface Table {
   readonly description: TableDescription;
 }
 
-export function checkTableOption(caller: string, options: { readonly table: string }): void {
-  if (typeof options?.table === "string" && options.table !== "") return;
-  throw new FatalError(`${caller} needs a table, as in ${caller}({ table: "orders" })`);
-}
+export const TABLE_OPTION = nameOption("the table", "orders");
 
-export function checkCount(caller: string, option: string, count: number | undefined, most: number): void {
-  if (count === undefined || (Number.isInteger(count) && count >= 1 && count <= most)) return;
-  throw new FatalError(`${caller}: ${option} is ${count}; use a whole number from 1 to ${most}`);
+export function countOption(max: number): z.ZodType {
+  const error = `use a whole number from 1 to ${max}`;
+  return z.int({ error }).min(1, { error }).max(max, { error }).optional();
 }
 
 function realName(table: string): string {
@@ -54,7 +53,7 @@ export function placeOf(table: string): string {
   return `DynamoDB table "${realName(table)}"`;
 }
 
-/** The requests of one read or write. They share their patience: while any gets through, the table is healthy. */
+/** The requests of one read or write. They share one timeout: while any gets through, the table is healthy. */
 export class Requests implements RetrySettings {
   readonly failedTries = 3;
   private lastProgress = performance.now();
@@ -70,9 +69,9 @@ export class Requests implements RetrySettings {
   }
 
   async wait(tries: number, cause?: unknown): Promise<void> {
-    if (performance.now() - this.lastProgress < STALL_MS) return backOff(tries);
+    if (performance.now() - this.lastProgress < NO_PROGRESS_MS) return backOff(tries);
     throw new TransientError(
-      `${placeOf(this.table)} has let nothing through for ${STALL_MS / 1000} s` +
+      `${placeOf(this.table)} has let nothing through for ${NO_PROGRESS_MS / 1000} s` +
         `${cause ? ` (${messageOf(cause)})` : ""}; raise its capacity, or lower the step's concurrency`,
       { cause },
     );

@@ -11,9 +11,9 @@ export interface Source extends CollectionAddress {
 
 export const brief = (value: unknown): string => inspect(value, { breakLength: Infinity }).slice(0, 200);
 
-export function unpageable(source: Source, path: string, obstacle: string, id: unknown): FatalError {
+export function unusableKey(source: Source, path: string, problem: string, id: unknown): FatalError {
   return new FatalError(
-    `${placeOf(source)} cannot be read by the key "${path}", which is ${obstacle} in the document with _id ` +
+    `${placeOf(source)} cannot be read by the key "${path}", which is ${problem} in the document with _id ` +
       `${brief(id)}; choose another \`key\`, or leave such documents out`,
   );
 }
@@ -47,7 +47,7 @@ export async function checkSource(db: Db, collection: Collection, source: Source
     if (isIdSound && path === "_id") continue;
     const steps = path.split(".").map((_, depth, names) => names.slice(0, depth + 1).join("."));
     const withArray = await firstOf({ $match: { $or: steps.map((step) => ({ [step]: { $type: "array" } })) } });
-    if (withArray) throw unpageable(source, path, "an array", withArray._id);
+    if (withArray) throw unusableKey(source, path, "an array", withArray._id);
   }
   if (isIdSound) return;
   const _id = Object.fromEntries(paths.map((path, at) => [`k${at}`, { $ifNull: [`$${path}`, null] }]));

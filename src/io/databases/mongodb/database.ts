@@ -2,7 +2,8 @@ import type * as Driver from "mongodb";
 import { FatalError, isBadRecord, isFatal, isTransient, messageOf, TransientError } from "../../../core/errors.js";
 import { connectionVariable } from "../../../core/model/config.js";
 import type { JobContext, StepContext } from "../../../core/model/context.js";
-import { codeOf, isPassing } from "./faults.js";
+import { nameOption } from "../options.js";
+import { codeOf, isRetryable } from "./errors.js";
 
 export type Bson = typeof Driver.BSON;
 
@@ -52,8 +53,8 @@ async function connect(connection: string, url: string): Promise<Database> {
     return { db: (await new MongoClient(url, options).connect()).db(), bson: BSON };
   } catch (error) {
     // With no cause, which may quote the URL.
-    const Fault = isPassing(error) ? TransientError : FatalError;
-    throw new Fault(`connection "${connection}": cannot connect to MongoDB: ${messageOf(error)}`);
+    const ErrorClass = isRetryable(error) ? TransientError : FatalError;
+    throw new ErrorClass(`connection "${connection}": cannot connect to MongoDB: ${messageOf(error)}`);
   }
 }
 
@@ -79,7 +80,7 @@ export async function withMongoDb<T>(
   try {
     return await work((await clients.current(context)).db);
   } catch (cause) {
-    throw isPassing(cause) ? new TransientError(`connection "${connection}": ${messageOf(cause)}`, { cause }) : cause;
+    throw isRetryable(cause) ? new TransientError(`connection "${connection}": ${messageOf(cause)}`, { cause }) : cause;
   } finally {
     if (!inLane) await clients.close();
   }
@@ -95,12 +96,10 @@ export function placeOf({ connection, collection }: CollectionAddress): string {
   return `collection "${collection}" (connection "${connection}")`;
 }
 
-export function checkAddress(caller: string, address: CollectionAddress): void {
-  for (const option of ["connection", "collection"] as const) {
-    if (typeof address?.[option] === "string" && address[option] !== "") continue;
-    throw new FatalError(`${caller} needs a ${option}, as in ${caller}({ connection: "shop", collection: "orders" })`);
-  }
-}
+export const ADDRESS_OPTIONS = {
+  connection: nameOption("a connection", "shop"),
+  collection: nameOption("the collection", "orders"),
+};
 
 /** Works on the lane's database, and turns the driver's errors into ours. */
 export async function onCollection<T>(
@@ -113,7 +112,7 @@ export async function onCollection<T>(
     return await work(database.db.collection(address.collection), database);
   } catch (cause) {
     if (isFatal(cause) || isTransient(cause) || isBadRecord(cause)) throw cause;
-    const Fault = isPassing(cause) ? TransientError : FatalError;
-    throw new Fault(`${placeOf(address)}: ${messageOf(cause)}`, { cause });
+    const ErrorClass = isRetryable(cause) ? TransientError : FatalError;
+    throw new ErrorClass(`${placeOf(address)}: ${messageOf(cause)}`, { cause });
   }
 }

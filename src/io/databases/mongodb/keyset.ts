@@ -1,6 +1,6 @@
 import type { Decimal128, Document } from "mongodb";
 import { isPlainObject } from "../../../core/json.js";
-import { bsonTypeOf } from "./key-paths.js";
+import { keyOption } from "../options.js";
 
 /** BSON's types in their sort order, by their `$type` names. Those in one row compare with each other. */
 const SORT_ORDER = [
@@ -38,7 +38,7 @@ function typeOf(value: unknown): string | undefined {
 }
 
 /** What a key's value is, if reading could not be resumed after it. */
-export function obstacleIn(value: unknown): string | undefined {
+export function keyProblemIn(value: unknown): string | undefined {
   if (Array.isArray(value)) return "an array";
   return typeOf(value) ? lossIn(value) : `a value of type ${bsonTypeOf(value) ?? typeof value}`;
 }
@@ -79,4 +79,26 @@ function conditionsAbove(value: unknown): Document[] {
   // NaN sorts first among numbers, and yet nothing is greater than it.
   const isNaN = type === "decimal" ? (value as Decimal128).toString() === "NaN" : Number.isNaN(value);
   return [isNaN ? { $gte: -Infinity } : { $gt: value }, ofLaterType];
+}
+
+export const KEY_OPTION = keyOption("field", /^[^$.][^.]*(\.[^$.][^.]*)*$/);
+
+export function keyPaths(key: string | readonly string[] = "_id"): string[] {
+  return [...new Set([key].flat())];
+}
+
+/** The value at a dotted path, or the first array on the way there. Null if the field is missing. */
+export function valueAt(document: unknown, path: string): unknown {
+  let value = document;
+  for (const name of path.split(".")) {
+    if (Array.isArray(value)) break;
+    if (!isPlainObject(value) || !Object.hasOwn(value, name)) return null;
+    value = value[name];
+  }
+  return value;
+}
+
+/** The name of the driver's class for a value, such as "ObjectId". It holds across copies of the driver. */
+export function bsonTypeOf(value: unknown): string | undefined {
+  return isPlainObject(value) ? undefined : (value as { _bsontype?: string } | null | undefined)?._bsontype;
 }

@@ -1,15 +1,17 @@
-import type { AbstractCursor, Collection, Document } from "mongodb";
+import type { AbstractCursor, Binary, Collection, Decimal128, Document, ObjectId } from "mongodb";
+import { z } from "zod";
 import { FatalError } from "../../../core/errors.js";
+import { isPlainObject } from "../../../core/json.js";
 import type { ChunkContext } from "../../../core/model/context.js";
 import type { Cursor, Reader } from "../../../core/model/reader.js";
-import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
-import { type DocumentSchema, fitSchema } from "../../schema/fit-schema.js";
-import { checkSource, repeatedKey, unpageable } from "./check-source.js";
-import { checkAddress, type CollectionAddress, onCollection } from "./database.js";
-import { keyPaths, valueAt } from "./key-paths.js";
-import { afterKey, obstacleIn } from "./keyset.js";
-import { toPlain } from "./plain-values.js";
-import { keepingKey, type Projection } from "./projection.js";
+import { strictOptions } from "../../../core/options.js";
+import { exactInteger, parseDecimal } from "../../schema/numbers.js";
+import { SOURCE_RULES } from "../../schema/source-rules.js";
+import { convertBatch, documentConverter, type DocumentSchema } from "../../schema/typed-records.js";
+import { checkedOptions, FLAG, schemaOption, unlessOff } from "../options.js";
+import { checkSource, repeatedKey, unusableKey } from "./check-source.js";
+import { ADDRESS_OPTIONS, type CollectionAddress, onCollection } from "./database.js";
+import { afterKey, bsonTypeOf, KEY_OPTION, keyPaths, keyProblemIn, valueAt } from "./keyset.js";
 
 export interface MongoDbReaderOptions<Item = Record<string, unknown>> extends CollectionAddress {
   /** @default every document */
@@ -26,29 +28,34 @@ export interface MongoDbReaderOptions<Item = Record<string, unknown>> extends Co
   readonly bson?: boolean;
 }
 
-const OPTIONS: OptionNames<MongoDbReaderOptions> = {
-  connection: true,
-  collection: true,
-  filter: true,
-  projection: true,
-  pipeline: true,
-  key: true,
-  schema: true,
-  bson: true,
-};
+const UNREPEATABLE_STAGES = ["$out", "$merge", "$sample", "$changeStream"];
+
+const STAGE = z.looseObject({}).superRefine((stage, context) => {
+  const name = UNREPEATABLE_STAGES.find((name) => name in stage);
+  if (name) context.addIssue(`a pipeline with ${name} cannot be resumed; run it in a task, through withMongoDb`);
+});
+
+const OPTIONS = strictOptions<MongoDbReaderOptions>({
+  ...ADDRESS_OPTIONS,
+  filter: unlessOff(z.object({})),
+  projection: unlessOff(z.object({})),
+  pipeline: z.preprocess((stages) => (stages ? stages : undefined), z.array(STAGE).optional()).optional(),
+  key: KEY_OPTION,
+  schema: schemaOption("safeParse"),
+  bson: FLAG,
+}).refine(({ pipeline, filter, projection }) => !(pipeline && (filter ?? projection)), {
+  error: "it takes no filter or projection beside a pipeline; use $match and $project stages",
+});
 
 /** The last document's key as BSON in base64, which keeps its types, and how many documents are read. */
 type Position = { readonly key: string; readonly count: number };
 
 const EXACT = { useBigInt64: true, bsonRegExp: true };
-const UNREPEATABLE_STAGES = ["$out", "$merge", "$sample", "$changeStream"];
 
 /** Reads a find or an aggregation in the order of its key, and resumes after the last committed key. */
 export function mongoDbReader<Item = Record<string, unknown>>(options: MongoDbReaderOptions<Item>): Reader<Item> {
-  checkAddress("mongoDbReader", options);
-  checkOptionNames("mongoDbReader", options, OPTIONS);
-  checkPipeline(options);
-  const paths = [...new Set([...keyPaths("mongoDbReader", options.key), "_id"])];
+  options = checkedOptions("mongoDbReader", options, OPTIONS);
+  const paths = [...new Set([...keyPaths(options.key), "_id"])];
 
   const reader: Reader<Item, string[], Position> = {
     async *plan(context) {
@@ -64,19 +71,6 @@ export function mongoDbReader<Item = Record<string, unknown>>(options: MongoDbRe
   return reader;
 }
 
-function checkPipeline({ pipeline, filter, projection }: MongoDbReaderOptions<unknown>): void {
-  if (!pipeline) return;
-  if (filter || projection) {
-    throw new FatalError(
-      "mongoDbReader takes no filter or projection beside a pipeline; use $match and $project stages",
-    );
-  }
-  const stage = UNREPEATABLE_STAGES.find((name) => pipeline.some((given) => name in given));
-  if (stage) {
-    throw new FatalError(`mongoDbReader cannot resume a pipeline with ${stage}; run it in a task, through withMongoDb`);
-  }
-}
-
 /** One server cursor serves every chunk, so that a pipeline is not run again for each. */
 async function openCursor<Item>(
   context: ChunkContext,
@@ -90,6 +84,7 @@ async function openCursor<Item>(
     const rest = last ? afterKey(paths, last) : {};
     return { cursor: query(collection, { ...options, projection }, paths, rest), bson };
   });
+  const convert = options.schema ? documentConverter(options.schema, SOURCE_RULES.document) : undefined;
   let position = start ?? { key: "", count: 0 };
 
   const keyOf = (document: Document): unknown[] => paths.map((path) => valueAt(document, path));
@@ -97,8 +92,8 @@ async function openCursor<Item>(
     Buffer.from(bson.serialize({ ...keyOf(document) })).toString("base64");
   const checkKey = (document: Document): void => {
     for (const path of paths) {
-      const obstacle = obstacleIn(valueAt(document, path));
-      if (obstacle) throw unpageable(options, path, obstacle, document._id);
+      const problem = keyProblemIn(valueAt(document, path));
+      if (problem) throw unusableKey(options, path, problem, document._id);
     }
   };
 
@@ -112,8 +107,8 @@ async function openCursor<Item>(
         position = { key: encodedKey(documents.at(-1)!), count: position.count + documents.length };
       }
       for (const name of hidden) for (const document of documents) delete document[name];
-      const records = options.bson ? documents : documents.map(toPlain);
-      return { ...fitSchema(records, options.schema), position, done, progress: position.count };
+      const { items, rejects } = convertBatch(options.bson ? documents : documents.map(toPlain), convert);
+      return { items, rejects, position, done, progress: position.count };
     },
     close: () => cursor.close(),
   };
@@ -141,4 +136,52 @@ async function take(
     documents = documents.concat(cursor.readBufferedDocuments(count - documents.length));
   }
   return { documents, done: true };
+}
+
+type Projection = Readonly<Record<string, 0 | 1 | boolean>>;
+
+/** The projection to send, which keeps the key, and the fields to drop once the key has been noted. */
+function keepingKey(given: Projection, paths: readonly string[]): { sent: Projection; hidden: string[] } {
+  const entries = Object.entries(given);
+  const roots = new Set(paths.map((path) => path.split(".")[0]!));
+  for (const [name, value] of entries) {
+    const isInKeyField = name.includes(".") && roots.has(name.split(".")[0]!);
+    if (!isInKeyField && [0, 1, true, false].includes(value)) continue;
+    throw new FatalError(
+      `mongoDbReader cannot project "${name}": a projection holds only 0 or 1, and takes a key's field whole; use a pipeline`,
+    );
+  }
+  const includes = entries.some(([name, value]) => value && (name !== "_id" || entries.length === 1));
+  const sent = Object.fromEntries(entries.filter(([name]) => !roots.has(name)));
+  if (includes) for (const root of roots) sent[root] = 1;
+  return { sent, hidden: [...roots].filter((root) => !(given[root] ?? (root === "_id" || !includes))) };
+}
+
+const GENERIC_BINARY = 0;
+const UUID_BINARY = 4;
+
+/** Replaces the driver's classes, in place, with values that schemas and the other writers know. No digit is lost. */
+function toPlain(value: unknown): unknown {
+  if (typeof value === "bigint") return exactInteger(value);
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(toPlain);
+  if (isPlainObject(value)) {
+    for (const name of Object.keys(value)) value[name] = toPlain(value[name]);
+    return value;
+  }
+  switch (bsonTypeOf(value)) {
+    case "ObjectId":
+      return (value as ObjectId).toHexString();
+    case "Decimal128": {
+      const text = (value as Decimal128).toString();
+      return parseDecimal(text) ?? text;
+    }
+    case "Binary": {
+      const binary = value as Binary;
+      if (binary.sub_type === UUID_BINARY && binary.length() === 16) return binary.toUUID().toHexString();
+      return binary.sub_type === GENERIC_BINARY ? Buffer.from(binary.value()) : binary;
+    }
+    default:
+      return value;
+  }
 }

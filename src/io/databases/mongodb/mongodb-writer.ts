@@ -1,12 +1,14 @@
 import type { AnyBulkWriteOperation, Collection, Document } from "mongodb";
+import { z } from "zod";
 import { BadRecordError, FatalError } from "../../../core/errors.js";
 import type { StepContext } from "../../../core/model/context.js";
 import type { Writer } from "../../../core/model/writer.js";
-import { checkOptionNames, type OptionNames } from "../../../core/option-names.js";
-import { mapRecords } from "../map-records.js";
-import { checkAddress, type CollectionAddress, onCollection, placeOf } from "./database.js";
-import { codeOf, refusedDocument } from "./faults.js";
-import { keyPaths, valueAt } from "./key-paths.js";
+import { strictOptions } from "../../../core/options.js";
+import { checkedOptions, unlessOff } from "../options.js";
+import { mapRecords } from "../records.js";
+import { ADDRESS_OPTIONS, type CollectionAddress, onCollection, placeOf } from "./database.js";
+import { codeOf, refusedDocument } from "./errors.js";
+import { KEY_OPTION, keyPaths, valueAt } from "./keyset.js";
 import { DocumentMaker, FIELD_TYPES, type FieldType } from "./to-document.js";
 
 export interface MongoDbWriterOptions extends CollectionAddress {
@@ -18,13 +20,12 @@ export interface MongoDbWriterOptions extends CollectionAddress {
   readonly types?: Readonly<Record<string, FieldType>>;
 }
 
-const OPTIONS: OptionNames<MongoDbWriterOptions> = {
-  connection: true,
-  collection: true,
-  key: true,
-  mode: true,
-  types: true,
-};
+const OPTIONS = strictOptions<MongoDbWriterOptions>({
+  ...ADDRESS_OPTIONS,
+  key: KEY_OPTION,
+  mode: z.enum(["replace", "merge"]).optional(),
+  types: unlessOff(z.object({}).catchall(z.enum(Object.keys(FIELD_TYPES)))),
+});
 
 const UNAUTHORIZED = 13;
 const NO_SUCH_COLLECTION = 26;
@@ -34,13 +35,10 @@ const NO_SUCH_COLLECTION = 26;
  * if each key occurs once in the input. A record that the server refuses is rejected with the server's reason.
  */
 export function mongoDbWriter<Item extends object = object>(options: MongoDbWriterOptions): Writer<Item> {
-  checkAddress("mongoDbWriter", options);
-  checkOptionNames("mongoDbWriter", options, OPTIONS);
-  const paths = keyPaths("mongoDbWriter", options.key);
+  options = checkedOptions("mongoDbWriter", options, OPTIONS);
+  const paths = keyPaths(options.key);
   const { mode = "replace" } = options;
   const types = new Map(Object.entries(options.types ?? {}));
-  checkChoice("mode", mode, ["replace", "merge"]);
-  for (const [path, type] of types) checkChoice(`the type of "${path}"`, type, Object.keys(FIELD_TYPES));
 
   const warnOfMissingIndex = (context: StepContext): Promise<void> =>
     onCollection(context, options, async (collection) => {
@@ -69,11 +67,6 @@ export function mongoDbWriter<Item extends object = object>(options: MongoDbWrit
   };
 }
 
-function checkChoice(option: string, given: string, choices: readonly string[]): void {
-  if (choices.includes(given)) return;
-  throw new FatalError(`mongoDbWriter: ${option} is "${given}"; use one of ${choices.join(", ")}`);
-}
-
 async function mayBeUnique(collection: Collection, paths: readonly string[]): Promise<boolean> {
   if (paths.includes("_id")) return true;
   try {
@@ -100,8 +93,11 @@ function upsertOf(document: Document, paths: readonly string[], mode: "replace" 
 function keyValue(document: Document, column: string): unknown {
   const value = valueAt(document, column);
   if (value !== null && !Array.isArray(value)) return value;
-  const fault = value === null ? "missing or null" : "an array";
-  throw new BadRecordError(`the key is ${fault}; give it one value, or name other fields in mongoDbWriter's \`key\``, {
-    column,
-  });
+  const problem = value === null ? "missing or null" : "an array";
+  throw new BadRecordError(
+    `the key is ${problem}; give it one value, or name other fields in mongoDbWriter's \`key\``,
+    {
+      column,
+    },
+  );
 }

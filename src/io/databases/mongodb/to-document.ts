@@ -1,13 +1,13 @@
 import type { Document } from "mongodb";
 import { BadRecordError } from "../../../core/errors.js";
 import { parseBigInt, parseDecimal } from "../../schema/numbers.js";
+import { kindOf, LONE_SURROGATE } from "../records.js";
 import { brief } from "./check-source.js";
 import type { Bson } from "./database.js";
-import { bsonTypeOf } from "./key-paths.js";
+import { bsonTypeOf } from "./keyset.js";
 
 const MAX_BYTES = 16 * 1024 * 1024;
 const MAX_DEPTH = 100;
-const LONE_SURROGATE = /\p{Surrogate}/u;
 
 const fitsLong = (value: bigint | undefined): boolean => value !== undefined && BigInt.asIntN(64, value) === value;
 
@@ -56,8 +56,8 @@ export class DocumentMaker {
     const type = this.types.get(column);
     if (type) return this.typed(value, type, column);
     if (kindOf(value) === "Object") return this.fields(value, `${column}.`, depth);
-    const fault = faultIn(value);
-    if (fault) throw new BadRecordError(`${fault}; convert it in process`, { column });
+    const problem = problemIn(value);
+    if (problem) throw new BadRecordError(`${problem}; convert it in process`, { column });
     return value;
   }
 
@@ -76,11 +76,7 @@ export class DocumentMaker {
   }
 }
 
-function kindOf(value: unknown): string {
-  return Object.prototype.toString.call(value).slice("[object ".length, -1);
-}
-
-function faultIn(value: unknown): string | undefined {
+function problemIn(value: unknown): string | undefined {
   if (typeof value === "string") return LONE_SURROGATE.test(value) ? "the text holds half a surrogate pair" : undefined;
   if (typeof value === "bigint") return fitsLong(value) ? undefined : `${value} does not fit in 64 bits`;
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? "the date is invalid" : undefined;

@@ -7,7 +7,7 @@ export interface QueryResult {
   readonly rows: SqlRow[];
   /** How many rows a statement that gives none inserted, updated or deleted. */
   readonly changed: number;
-  /** Each column's kind of type, by name. Only MySQL gives it, since only there does binding a key depend on it. */
+  /** Each column's kind of type, by name. Given where the driver's `keyset` asks about types. */
   readonly types?: Readonly<Record<string, string>>;
 }
 
@@ -49,7 +49,7 @@ export interface SqlTable {
   /** Those that hold for all rows and are made of whole columns. */
   readonly uniqueKeys: readonly UniqueKey[];
   readonly columns: readonly SqlColumn[];
-  /** The most records that `insert` takes at once. */
+  /** The maximum number of records that `insert` takes at once. */
   readonly batchSize: number;
   /** The column that a name means, by the database's rules on case. */
   column(name: string): SqlColumn | undefined;
@@ -71,15 +71,42 @@ export interface LedgerSyntax {
   readonly unlessPresent: string;
 }
 
+export interface Sql {
+  readonly text: string;
+  readonly values: readonly unknown[];
+}
+
+/**
+ * A kind of key whose values, bound back as they were read, would not compare as they sort. Stored in a reader's spec.
+ * An "ordinal" is read as `column + 0`.
+ */
+export type KeyBinding = "decimal" | "datetime" | "float" | "ordinal";
+
+/** What a database can do in paging by a key. A limit or a need that it does not have is left out. */
+export interface KeysetAbilities {
+  /** Whether `(a, b) > (?, ?)` starts from that place in an index. If not, the comparison is spelt out by column. */
+  readonly comparesRows: boolean;
+  /** Text or bytes that are longer do not sort reliably. */
+  readonly maxKeyLength?: number;
+  /** Matches the column types that have no order. */
+  readonly unorderedTypes?: RegExp;
+  /** By a pattern for the column's type. */
+  readonly bindings?: readonly (readonly [RegExp, KeyBinding])[];
+  /** The placeholder and value to compare a key with, for each binding that a plain `?` does not suit. */
+  readonly parameters?: Readonly<Partial<Record<KeyBinding, (value: unknown) => Sql>>>;
+}
+
 /**
  * One connection to a database. It classifies every error: `BadRecordError` for a constraint or a value,
- * `TransientError` for a fault that may pass, `FatalError` for the rest.
+ * `TransientError` for one that a retry may fix, `FatalError` for the rest.
  */
 export interface SqlSession {
+  /** Only chooses among the statements that a user gives. Shared code asks for abilities instead. */
   readonly dialect: DialectName;
   /** Names the database in messages. Holds no credentials. */
   readonly place: string;
   readonly ledgerSyntax: LedgerSyntax;
+  readonly keyset: KeysetAbilities;
   /** Runs one statement, whose placeholders are `?`. */
   query(sql: string, values?: readonly unknown[]): Promise<QueryResult>;
   /** A query's rows as of one moment, `size` at a time, in bounded memory. The session does nothing else meanwhile. */
@@ -88,7 +115,7 @@ export interface SqlSession {
   /** Undefined if there is no such table. */
   describe(table: string): Promise<SqlTable | undefined>;
   /**
-   * Ends the sessions of those who held this partition under lower epochs, since they may hold locks, and marks this
+   * Ends the sessions of the workers that leased this partition under lower epochs, since they may hold locks, and marks this
    * session's transactions for its own successor. Called outside a transaction, before each claim.
    */
   takeOver?(partition: string, epoch: number): Promise<void>;

@@ -1,4 +1,5 @@
 import { BadRecordError, FatalError } from "../../../core/errors.js";
+import { kindOf } from "../records.js";
 import type { RowBatch, SqlColumn, SqlRow, SqlTable, WriteMode } from "./driver.js";
 
 /** The columns that a batch fills, by the field that feeds each. */
@@ -28,7 +29,7 @@ export function* rowBatches(table: SqlTable, items: readonly unknown[], { mode }
 function recordAt(items: readonly unknown[], index: number): SqlRow {
   const item = items[index];
   if (item?.constructor === Object) return item as SqlRow;
-  const kind = Object.prototype.toString.call(item).slice("[object ".length, -1);
+  const kind = kindOf(item);
   if (kind === "Object") return item as SqlRow;
   throw new BadRecordError(`sqlWriter needs an object with a field for each column, not a value of type ${kind}`, {
     index,

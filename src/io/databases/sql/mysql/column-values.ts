@@ -5,7 +5,7 @@ import type { SqlColumn } from "../driver.js";
 import { exactDecimal, exactFloat } from "../values/numbers.js";
 import { refusal, unwrapped } from "../values/refusal.js";
 import { dayText, exactClock, exactInstant, instantText } from "../values/times.js";
-import { truthOf } from "../values/truth.js";
+import { booleanOf } from "../values/booleans.js";
 
 export type BoundValue = string | number | Uint8Array | null;
 
@@ -63,7 +63,7 @@ function integer(value: unknown): number | string {
 
 function flag(value: unknown): number | string {
   const isWord = typeof value === "string" && /^\s*[a-z]/i.test(value);
-  return isWord ? Number(truthOf(value)) : integer(value);
+  return isWord ? Number(booleanOf(value)) : integer(value);
 }
 
 /** As bytes, because the server would store the characters of a number given as text. */

@@ -43,7 +43,7 @@ export async function openConnection(mysql: typeof Mysql, server: Server): Promi
   } catch (cause) {
     connection.destroy();
     throw isBadRecord(cause)
-      ? new FatalError(`${place}: ${cause.message}; mend the connection's URL`, { cause })
+      ? new FatalError(`${place}: ${cause.message}; fix the connection's URL`, { cause })
       : cause;
   }
 }

@@ -5,7 +5,7 @@ import { BadRecordError, FatalError, isTransient, messageOf, TransientError } fr
 import type { QueryResult, SqlRow } from "../driver.js";
 import { type BulkOutcome, executeBulk } from "./bulk-command.js";
 import { asText, dateTime } from "./column-values.js";
-import { blamesRecord, classify, DUPLICATE_KEY, type Failure } from "./errors.js";
+import { isRecordError, classify, DUPLICATE_KEY, type Failure } from "./errors.js";
 import { readValues, typesOf } from "./read-values.js";
 import { exactSize } from "./statements.js";
 
@@ -169,7 +169,7 @@ export class Connection {
     const { rows } = await this.run("SHOW WARNINGS");
     const warnings = rows.map((row) => ({ errno: Number(row.Code), message: String(row.Message) }));
     const isDuplicate = ({ errno }: { errno: number }): boolean => DUPLICATE_KEY.includes(errno);
-    const refusal = warnings.find((warning) => blamesRecord(warning) && !isDuplicate(warning));
+    const refusal = warnings.find((warning) => isRecordError(warning) && !isDuplicate(warning));
     if (refusal) throw classify(refusal, this.place);
     if (warnings.length >= count) return warnings.filter(isDuplicate);
     throw new FatalError(

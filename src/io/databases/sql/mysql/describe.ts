@@ -1,7 +1,7 @@
 import { causeChain } from "../../../../core/errors.js";
-import type { SqlRow, UniqueKey } from "../driver.js";
+import { type TableDescription, uniqueKeysIn } from "../base-table.js";
+import type { SqlRow } from "../driver.js";
 import { LEDGER_TABLE } from "../ledger.js";
-import { uniqueKeysIn } from "../unique-keys.js";
 import { bindingOf, type MysqlColumn } from "./column-values.js";
 import type { Connection } from "./connection.js";
 import type { Failure } from "./errors.js";
@@ -12,14 +12,9 @@ const ENGINE = `
   FROM information_schema.tables t JOIN information_schema.engines e ON e.engine = t.engine
   WHERE t.table_schema = COALESCE(?, DATABASE()) AND t.table_name = ?`;
 
-export interface TableFacts {
-  readonly name: string;
-  /** Quoted. */
-  readonly path: string;
-  readonly columns: readonly MysqlColumn[];
+export interface MysqlDescription extends TableDescription<MysqlColumn> {
   /** The columns of each unique index, by its name. An expression, or a column's prefix, is undefined. */
   readonly uniqueIndexes: ReadonlyMap<string, readonly (string | undefined)[]>;
-  readonly uniqueKeys: readonly UniqueKey[];
   /** A view has none. */
   readonly engine: string | undefined;
   readonly rollsBack: boolean;
@@ -28,7 +23,7 @@ export interface TableFacts {
 export const quote = (name: string): string => `\`${name.replaceAll("`", "``")}\``;
 
 /** `name` is a table of the connection's database, or `database.table`. */
-export async function describeTable(connection: Connection, name: string): Promise<TableFacts | undefined> {
+export async function describeTable(connection: Connection, name: string): Promise<MysqlDescription | undefined> {
   const parts = /^([^.]+)\.([^.]+)$/.exec(name)?.slice(1) ?? [name];
   const path = parts.map(quote).join(".");
   let columns;

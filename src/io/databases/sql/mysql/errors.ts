@@ -1,5 +1,6 @@
 // The numbers are those of the MySQL and MariaDB error references. SQLSTATE alone is too coarse: most are HY000.
 import { BadRecordError, FatalError, messageOf, TransientError } from "../../../../core/errors.js";
+import { NETWORK_ERROR } from "../server-url.js";
 
 export interface Failure {
   readonly errno?: number;
@@ -23,7 +24,7 @@ const RECORD_ERRORS = new Set([
 ]);
 /** An ambiguous column name has a constraint's SQLSTATE, and an AUTO_INCREMENT that ran out has a value's. */
 const NOT_THE_RECORD = new Set([1052, 167]);
-const PASSING_ERRORS = new Set([
+const TRANSIENT_ERRORS = new Set([
   ...[1020, 1205, 1213], // a write conflict, a lock timeout, a deadlock
   ...[1040, 1203, 1226, 1461], // too many connections or prepared statements
   ...[1047, 1053, 1152, 1158, 1159, 1160, 1161, 1927, 4031], // a server or a connection that is closing
@@ -33,8 +34,6 @@ const PASSING_ERRORS = new Set([
 ]);
 /** 1290 is any option that forbids a statement. */
 const READ_ONLY = /read.only/i;
-const LOST_CONNECTION =
-  /^(?:PROTOCOL_CONNECTION_LOST|ECONN\w+|EPIPE|ETIMEDOUT|E(?:HOST|NET)(?:UNREACH|DOWN)|EAI_AGAIN|EADDRNOTAVAIL)$/;
 
 const ADVICE: readonly (readonly [RegExp, string])[] = [
   [/^ER_ACCESS_DENIED|^ER_SECURE_TRANSPORT/, "check the user, the password and sslmode in the connection's URL"],
@@ -50,16 +49,17 @@ const ADVICE: readonly (readonly [RegExp, string])[] = [
 ];
 
 /** Whether a record is to blame. A warning has only a number. */
-export function blamesRecord({ errno = 0, sqlState = "" }: Failure): boolean {
+export function isRecordError({ errno = 0, sqlState = "" }: Failure): boolean {
   if (NOT_THE_RECORD.has(errno)) return false;
   return RECORD_ERRORS.has(errno) || DUPLICATE_KEY.includes(errno) || RECORD_STATE.test(sqlState);
 }
 
-function passes({ errno = 0, code, fatal, message }: Failure): boolean {
-  if (PASSING_ERRORS.has(errno) || (errno === 1290 && READ_ONLY.test(message))) return true;
+function isRetryable({ errno = 0, code, fatal, message }: Failure): boolean {
+  if (TRANSIENT_ERRORS.has(errno) || (errno === 1290 && READ_ONLY.test(message))) return true;
   // mysql2 gives no code for a command on a connection that has closed.
   if (code === undefined) return fatal === true && message.includes("closed state");
-  return LOST_CONNECTION.test(code) || (code === "HANDSHAKE_SSL_ERROR" && /ECONNRESET|disconnected/.test(message));
+  if (code === "HANDSHAKE_SSL_ERROR") return /ECONNRESET|disconnected/.test(message);
+  return code === "PROTOCOL_CONNECTION_LOST" || NETWORK_ERROR.test(code);
 }
 
 export function classify(failure: Failure, place: string): Error {
@@ -67,13 +67,13 @@ export function classify(failure: Failure, place: string): Error {
   const { errno, code = "", sqlState } = failure;
   const reason = failure.message === "" ? code : messageOf(failure.message);
   const cause = Object.assign(new Error(reason), { errno, code, sqlState });
-  if (blamesRecord(failure)) return new BadRecordError(reason, { column: columnOf(reason), cause });
+  if (isRecordError(failure)) return new BadRecordError(reason, { column: columnOf(reason), cause });
   if (code === "PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED") {
     return new FatalError(`${place} takes this user's password only over TLS; set sslmode in the connection's URL`);
   }
   const advice = ADVICE.find(([codes]) => codes.test(code))?.[1];
   const message = `${place}: ${reason}${advice ? `; ${advice}` : ""}`;
-  return new (passes(failure) ? TransientError : FatalError)(message, { cause });
+  return new (isRetryable(failure) ? TransientError : FatalError)(message, { cause });
 }
 
 // Anchored, since a message may quote a value that looks like one of them.

@@ -1,4 +1,5 @@
 import type { FieldPacket } from "mysql2";
+import { exactInteger } from "../../../schema/numbers.js";
 import type { SqlRow } from "../driver.js";
 
 type Reading = (value: never) => unknown;
@@ -20,10 +21,6 @@ const FLOAT_DIGITS = 9;
 
 /** Has mysql2 hand over as text whatever it would otherwise round, or read in the machine's time zone. */
 export const EXACT_READING = { supportBigNumbers: true, dateStrings: true, jsonStrings: true } as const;
-
-function integer(value: number | string): number | bigint {
-  return Number.isSafeInteger(Number(value)) ? Number(value) : BigInt(value);
-}
 
 /** BOOLEAN is only a name for TINYINT(1), which can hold other numbers too. */
 const truth = (value: number): boolean | number => (value === 0 || value === 1 ? value === 1 : value);
@@ -51,12 +48,12 @@ function readingOf({ columnType, columnLength }: FieldPacket): Reading | undefin
     case FLOAT:
       return float;
     case LONGLONG:
-      return integer;
+      return exactInteger;
     case TIMESTAMP:
     case DATETIME:
       return timestamp;
     case BIT:
-      return (bytes: Buffer) => (columnLength === 1 ? bytes[0] === 1 : integer(`0x${bytes.toString("hex")}`));
+      return (bytes: Buffer) => (columnLength === 1 ? bytes[0] === 1 : exactInteger(`0x${bytes.toString("hex")}`));
     default:
       return undefined;
   }

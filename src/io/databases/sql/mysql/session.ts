@@ -1,9 +1,9 @@
 import { FatalError } from "../../../../core/errors.js";
-import type { QueryResult, SqlRow, SqlSession, SqlTable } from "../driver.js";
+import type { KeysetAbilities, QueryResult, SqlRow, SqlSession, SqlTable } from "../driver.js";
 import { openConnection } from "./connect.js";
 import type { Connection } from "./connection.js";
 import { describeTable, quote } from "./describe.js";
-import { takeOver } from "./holders.js";
+import { takeOver } from "./take-over.js";
 import { LEDGER_TABLE } from "../ledger.js";
 import { parseServerUrl, type Server } from "../server-url.js";
 import { MysqlTable, requireTransactions } from "./table.js";
@@ -20,6 +20,30 @@ export async function connect(url: string, lookUp: () => Promise<string>): Promi
 
 const serverAt = (url: string): Server => parseServerUrl(url, "mysql", 3306);
 
+const KEYSET: KeysetAbilities = {
+  // It would scan the index from its start.
+  comparesRows: false,
+  // The longest that it can index. It sorts longer values by their start alone.
+  maxKeyLength: 768,
+  unorderedTypes: /^(?:json|geom|point|linestring|polygon|multi)/,
+  bindings: [
+    [/^decimal/, "decimal"],
+    [/^(?:datetime|timestamp)/, "datetime"],
+    [/^float/, "float"],
+    // These sort by their place in the declaration, and compare with text as text.
+    [/^(?:enum|set)/, "ordinal"],
+  ],
+  parameters: {
+    // As text it would be compared as a float.
+    decimal: (value) => ({
+      text: `CAST(? AS DECIMAL(65, ${String(value).split(".")[1]?.length ?? 0}))`,
+      values: [value],
+    }),
+    datetime: (value) => ({ text: "?", values: [String(value).replace("T", " ").replace("Z", "")] }),
+    float: (value) => ({ text: "?", values: [Math.fround(value as number)] }),
+  },
+};
+
 class MysqlSession implements SqlSession {
   readonly dialect = "mysql";
   readonly quote = quote;
@@ -29,6 +53,7 @@ class MysqlSession implements SqlSession {
     tableOptions: "ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin",
     unlessPresent: "ON DUPLICATE KEY UPDATE epoch = epoch",
   };
+  readonly keyset = KEYSET;
   private reopening: Promise<Transaction> | undefined;
 
   constructor(
@@ -50,9 +75,9 @@ class MysqlSession implements SqlSession {
   }
 
   async describe(table: string): Promise<SqlTable | undefined> {
-    const facts = await describeTable(await this.connection(), table);
-    if (facts && table === LEDGER_TABLE) requireTransactions(facts);
-    return facts && new MysqlTable(() => this.connection(), facts);
+    const description = await describeTable(await this.connection(), table);
+    if (description && table === LEDGER_TABLE) requireTransactions(description);
+    return description && new MysqlTable(() => this.connection(), description);
   }
 
   async begin(): Promise<void> {

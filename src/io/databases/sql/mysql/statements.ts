@@ -36,9 +36,9 @@ export function exactSize(values: readonly unknown[]): number {
 export function* statementsOf(batch: RowBatch, limits: StatementLimits): Generator<Statement> {
   const { records } = batch;
   const width = batch.columns.length;
-  const most = Math.min(limits.rows, Math.floor(MAX_PLACEHOLDERS / width));
+  const maxRows = Math.min(limits.rows, Math.floor(MAX_PLACEHOLDERS / width));
   for (let start = 0; start < records.length;) {
-    const wanted = roundedDown(Math.min(most, records.length - start));
+    const wanted = roundedDown(Math.min(maxRows, records.length - start));
     const values: BoundValue[] = [];
     let fitting = 0;
     for (let bytes = 0; fitting < wanted; fitting++) {

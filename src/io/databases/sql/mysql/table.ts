@@ -1,9 +1,9 @@
 import { BadRecordError, FatalError, isBadRecord } from "../../../../core/errors.js";
-import type { RowBatch, SqlColumn, SqlTable, UniqueKey, WriteMode } from "../driver.js";
+import { BaseTable } from "../base-table.js";
+import type { RowBatch, SqlColumn, WriteMode } from "../driver.js";
 import { bulkStatementsOf } from "./bulk-statements.js";
 import type { Connection } from "./connection.js";
-import type { MysqlColumn } from "./column-values.js";
-import { quote, type TableFacts } from "./describe.js";
+import { quote, type MysqlDescription } from "./describe.js";
 import { type Statement, statementsOf } from "./statements.js";
 
 const DUPLICATE_INDEX = /^Duplicate entry .* for key '(.+)'$/s;
@@ -11,7 +11,7 @@ const ROW_NUMBER = / at row (\d+)$/;
 /** MariaDB and MySQL show the expression of `onlyForKey` in their errors like this. */
 const KEY_GUARD = /^BIGINT UNSIGNED value is out of range in '\(?~\(?0/;
 
-export function requireTransactions({ name, engine, rollsBack }: TableFacts): void {
+export function requireTransactions({ name, engine, rollsBack }: MysqlDescription): void {
   if (rollsBack) return;
   throw new FatalError(
     engine === undefined
@@ -21,31 +21,16 @@ export function requireTransactions({ name, engine, rollsBack }: TableFacts): vo
   );
 }
 
-export class MysqlTable implements SqlTable {
-  readonly name: string;
-  readonly columns: readonly MysqlColumn[];
-  readonly path: string;
-  readonly uniqueKeys: readonly UniqueKey[];
-  readonly batchSize = 100_000;
-  private readonly columnsByName: ReadonlyMap<string, MysqlColumn>;
-
+export class MysqlTable extends BaseTable<MysqlDescription> {
   constructor(
     private readonly connection: () => Promise<Connection>,
-    private readonly facts: TableFacts,
+    description: MysqlDescription,
   ) {
-    this.name = facts.name;
-    this.columns = facts.columns;
-    this.columnsByName = new Map(facts.columns.map((column) => [column.name.toLowerCase(), column]));
-    this.path = facts.path;
-    this.uniqueKeys = facts.uniqueKeys;
-  }
-
-  column(name: string): MysqlColumn | undefined {
-    return this.columnsByName.get(name.toLowerCase());
+    super(description, (name) => name.toLowerCase());
   }
 
   async insert(batch: RowBatch, how: WriteMode): Promise<number> {
-    requireTransactions(this.facts);
+    requireTransactions(this.description);
     const connection = await this.connection();
     const sqlFor = this.statementText(batch.columns, how);
     const inBulk = how.mode === "insert" && connection.limits.takesBulk && batch.columns.length > 0;
@@ -157,13 +142,13 @@ export class MysqlTable implements SqlTable {
   private indexesBesides(key: readonly SqlColumn[]): string[] {
     const isKey = (columns: readonly unknown[]): boolean =>
       columns.length === key.length && key.every(({ name }) => columns.includes(name));
-    return [...this.facts.uniqueIndexes].filter(([, columns]) => !isKey(columns)).map(([name]) => name);
+    return [...this.description.uniqueIndexes].filter(([, columns]) => !isKey(columns)).map(([name]) => name);
   }
 
   /** MySQL 8 puts the table's name before the index's. */
   private indexNamedIn(message: string): string | undefined {
     const named = DUPLICATE_INDEX.exec(message)?.[1];
-    return [...this.facts.uniqueIndexes.keys()].find((name) => named === name || named?.endsWith(`.${name}`));
+    return [...this.description.uniqueIndexes.keys()].find((name) => named === name || named?.endsWith(`.${name}`));
   }
 
   /** Adds the record and the column that the server's error is about. */
@@ -176,7 +161,7 @@ export class MysqlTable implements SqlTable {
     const message = KEY_GUARD.test(error.message)
       ? `another row has the same value in a unique index other than the key (${this.indexesBesides(key).join(", ")})`
       : error.message;
-    const indexed = this.facts.uniqueIndexes.get(this.indexNamedIn(message) ?? "");
+    const indexed = this.description.uniqueIndexes.get(this.indexNamedIn(message) ?? "");
     const row = rows === 1 ? 1 : Number(ROW_NUMBER.exec(message)?.[1]);
     // The row's number is its place in a statement that the user never sees.
     return new BadRecordError(message.replace(ROW_NUMBER, ""), {

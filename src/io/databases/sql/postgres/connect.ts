@@ -47,7 +47,7 @@ export async function openConnection(ClientClass: typeof Client, server: Server)
     client.connection.stream.destroy();
     const error = classify(cause, place);
     throw isBadRecord(error)
-      ? new FatalError(`${place}: ${error.message}; mend the connection's URL`, { cause })
+      ? new FatalError(`${place}: ${error.message}; fix the connection's URL`, { cause })
       : error;
   }
 }

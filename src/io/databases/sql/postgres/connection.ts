@@ -18,7 +18,7 @@ export class PostgresConnection {
   private unsent: string[] = [];
   private savepoints = 0;
   /** The last savepoint that has served its purpose. COMMIT frees it, so only another attempt must. */
-  private spentSavepoint: string | undefined;
+  private finishedSavepoint: string | undefined;
   private queue: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -34,7 +34,7 @@ export class PostgresConnection {
 
   /** The placeholders are `$1`, `$2` and so on. */
   query(text: string, values: readonly unknown[] = []): Promise<QueryResult> {
-    return this.inTurn(async () => {
+    return this.serialized(async () => {
       if (this.unsent.length > 0) await this.client.query(this.afterUnsent(""));
       const types = values.some(Array.isArray) ? await parameterTypes(this.client, text) : [];
       const bound = values.map((value, index) => toParameter(value, index, types[index]));
@@ -47,7 +47,7 @@ export class PostgresConnection {
 
   /** Gives how many rows went in. */
   copy(sql: string, pieces: Iterable<Buffer>): Promise<number> {
-    return this.inTurn(() => copyIn(this.client, this.afterUnsent(sql), pieces));
+    return this.serialized(() => copyIn(this.client, this.afterUnsent(sql), pieces));
   }
 
   /** `openers` are the transaction's first statements. */
@@ -59,8 +59,8 @@ export class PostgresConnection {
   async attempt<T>(work: () => Promise<T>): Promise<T> {
     const name = `attempt_${++this.savepoints}`;
     const savepoint = `SAVEPOINT ${name}`;
-    if (this.spentSavepoint) this.unsent.push(`RELEASE ${this.spentSavepoint}`);
-    this.spentSavepoint = undefined;
+    if (this.finishedSavepoint) this.unsent.push(`RELEASE ${this.finishedSavepoint}`);
+    this.finishedSavepoint = undefined;
     this.unsent.push(savepoint);
     try {
       return await work();
@@ -68,12 +68,12 @@ export class PostgresConnection {
       if (!this.unsent.includes(savepoint)) await this.undo(name, error);
       throw error;
     } finally {
-      this.spentSavepoint = name;
+      this.finishedSavepoint = name;
     }
   }
 
   async commit(): Promise<void> {
-    const results: PgResult | PgResult[] = await this.inTurn(() => this.client.query(this.afterUnsent("COMMIT")));
+    const results: PgResult | PgResult[] = await this.serialized(() => this.client.query(this.afterUnsent("COMMIT")));
     this.leaveTransaction();
     // The server answers the COMMIT of a failed transaction with a ROLLBACK, and no error.
     if ([results].flat().at(-1)?.command !== "COMMIT") {
@@ -85,7 +85,7 @@ export class PostgresConnection {
     const hasBegun = this.inTransaction && this.unsent[0] !== "BEGIN";
     this.leaveTransaction();
     if (!hasBegun) return;
-    await this.inTurn(() => this.client.query("ROLLBACK")).catch((error: unknown) => (this.loss ??= error));
+    await this.serialized(() => this.client.query("ROLLBACK")).catch((error: unknown) => (this.loss ??= error));
   }
 
   /** Never throws. The server rolls back whatever is open. */
@@ -98,7 +98,7 @@ export class PostgresConnection {
   private async undo(savepoint: string, reason: unknown): Promise<void> {
     this.unsent = [];
     try {
-      await this.inTurn(() => this.client.query(`ROLLBACK TO ${savepoint}`));
+      await this.serialized(() => this.client.query(`ROLLBACK TO ${savepoint}`));
     } catch (error) {
       // The transaction is gone, so a record that was at fault cannot be skipped within it.
       if (!isTransient(reason)) throw error;
@@ -108,14 +108,14 @@ export class PostgresConnection {
   private leaveTransaction(): void {
     this.inTransaction = false;
     this.unsent = [];
-    this.spentSavepoint = undefined;
+    this.finishedSavepoint = undefined;
   }
 
   private afterUnsent(sql: string): string {
     return [...this.unsent.splice(0), sql].join("; ");
   }
 
-  private inTurn<T>(action: () => Promise<T>): Promise<T> {
+  private serialized<T>(action: () => Promise<T>): Promise<T> {
     const result = this.queue.then(async () => {
       if (this.isLost) throw this.lostError(this.loss);
       try {

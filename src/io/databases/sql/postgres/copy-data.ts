@@ -1,8 +1,7 @@
 // The content of a COPY FROM STDIN: https://www.postgresql.org/docs/current/sql-copy.html
 import { BadRecordError, messageOf } from "../../../../core/errors.js";
 import type { RowBatch, SqlColumn } from "../driver.js";
-import { CopyBuffer } from "./copy-buffer.js";
-import type { Encoder } from "./types/encoder.js";
+import { CopyBuffer, type Encoder } from "./copy-buffer.js";
 
 export interface EncodedColumn extends SqlColumn {
   readonly encoder: Encoder;

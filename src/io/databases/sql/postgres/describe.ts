@@ -1,8 +1,7 @@
-import type { SqlRow, UniqueKey } from "../driver.js";
-import { uniqueKeysIn } from "../unique-keys.js";
+import { foldCase, quote, type TableDescription, uniqueKeysIn } from "../base-table.js";
+import type { SqlRow } from "../driver.js";
 import type { PostgresConnection } from "./connection.js";
 import type { EncodedColumn } from "./copy-data.js";
-import { quote } from "./statement-text.js";
 import { encoderFor } from "./types/column-encoder.js";
 
 export interface PostgresColumn extends EncodedColumn {
@@ -10,14 +9,9 @@ export interface PostgresColumn extends EncodedColumn {
   readonly castType: string;
 }
 
-export interface TableFacts {
-  readonly name: string;
-  /** Quoted, with its schema. */
-  readonly path: string;
-  /** COPY refuses views and row-level security, and passes over rules. */
+export interface PostgresDescription extends TableDescription<PostgresColumn> {
+  /** COPY refuses views and row-level security, and ignores rules. */
   readonly takesCopy: boolean;
-  readonly columns: readonly PostgresColumn[];
-  readonly uniqueKeys: readonly UniqueKey[];
 }
 
 // A view's column counts as having a default, since the column behind it may have one.
@@ -55,11 +49,11 @@ const UNIQUE_KEYS = `
   WHERE i.indrelid = to_regclass($1) AND i.indisunique AND i.indisvalid AND i.indpred IS NULL AND k.place <= i.indnkeyatts
   ORDER BY i.indexrelid, k.place`;
 
-/** As the server folds a name that is not quoted. */
-export const foldCase = (name: string): string => name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
-
 /** Tries the name whole and then as `schema.table`, each as given and then in lower case. */
-export async function describeTable(connection: PostgresConnection, name: string): Promise<TableFacts | undefined> {
+export async function describeTable(
+  connection: PostgresConnection,
+  name: string,
+): Promise<PostgresDescription | undefined> {
   const paths = [name, foldCase(name)].flatMap((spelling) => {
     const parts = spelling.split(".");
     return parts.length === 2 && !parts.includes("") ? [quote(spelling), parts.map(quote).join(".")] : quote(spelling);

@@ -1,14 +1,14 @@
 // The codes are SQLSTATEs: https://www.postgresql.org/docs/current/errcodes-appendix.html
 import type { DatabaseError } from "pg";
 import { BadRecordError, FatalError, messageOf, TransientError } from "../../../../core/errors.js";
+import { NETWORK_ERROR } from "../server-url.js";
 
 /** Data, constraints, a view's check option, a trigger's RAISE or ASSERT, and a value too large for its index. */
-const RECORD_AT_FAULT = /^(?:22|23|44|P0001|P0004|54000)/;
+const RECORD_ERRORS = /^(?:22|23|44|P0001|P0004|54000)/;
 /** A full server, a lock or statement that timed out, a shutdown, a start-up, and a primary that became a standby. */
-const PASSING = /^(?:08(?!P01)|40|53300|55P03|55006|57014|57P0[1235]|25P0[34]|25006)/;
+const TRANSIENT = /^(?:08(?!P01)|40|53300|55P03|55006|57014|57P0[1235]|25P0[34]|25006)/;
 /** These are in the class of data errors, but the statement or the session is at fault. */
 const NOT_THE_RECORD = /^(?:22P04|22P03)/;
-const NETWORK_FAULT = /^(?:ECONN\w+|EPIPE|ETIMEDOUT|E(?:HOST|NET)(?:UNREACH|DOWN)|EAI_AGAIN|EADDRNOTAVAIL)$/;
 const LOST_CONNECTION = /^(?:Connection terminated|timeout expired|Client (?:has encountered|was closed))/;
 const MAX_DETAIL = 300;
 
@@ -41,14 +41,14 @@ export function classify(cause: unknown, place: string): Error {
   if (code === "23505" && failure.schema === "pg_catalog") {
     return new TransientError(`${place}: ${reasonOf(failure)}`, { cause });
   }
-  if (blamesRecord(failure)) return new BadRecordError(reasonOf(failure), { column: columnOf(failure), cause });
+  if (isRecordError(failure)) return new BadRecordError(reasonOf(failure), { column: columnOf(failure), cause });
   const advice = failure.hint ?? ADVICE.find(([sign]) => sign.test(`${code} ${messageOf(cause)}`))?.[1];
   const message = `${place}: ${reasonOf(failure)}${advice ? `; ${advice}` : ""}`;
-  const passes = PASSING.test(code) || NETWORK_FAULT.test(code) || LOST_CONNECTION.test(messageOf(cause));
-  return new (passes ? TransientError : FatalError)(message, { cause });
+  const isRetryable = TRANSIENT.test(code) || NETWORK_ERROR.test(code) || LOST_CONNECTION.test(messageOf(cause));
+  return new (isRetryable ? TransientError : FatalError)(message, { cause });
 }
 
-function blamesRecord(failure: Failure): boolean {
+function isRecordError(failure: Failure): boolean {
   const state = sqlStateOf(failure);
   // A position points into the statement's own text, so every record would fail alike.
   if (state === undefined || failure.position !== undefined || NOT_THE_RECORD.test(state)) return false;
@@ -56,7 +56,7 @@ function blamesRecord(failure: Failure): boolean {
   if (state === "42501") return failure.routine === "ExecWithCheckOptions";
   // So does a sequence that has run out, or a server near wraparound, with a value that is too large.
   if (state === "2200H" || failure.routine?.startsWith("GetNew")) return false;
-  return RECORD_AT_FAULT.test(state);
+  return RECORD_ERRORS.test(state);
 }
 
 function reasonOf(failure: Failure): string {

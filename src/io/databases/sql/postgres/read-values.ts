@@ -1,3 +1,4 @@
+import { exactInteger } from "../../../schema/numbers.js";
 import { parseArray } from "./types/arrays.js";
 
 type Parser = (text: string) => unknown;
@@ -5,11 +6,6 @@ type Parser = (text: string) => unknown;
 const TIMESTAMP = /^(\d{4}-\d\d-\d\d) (\d\d:\d\d:\d\d)(?:\.(\d+))?(?:([+-])(\d\d)(?::(\d\d))?(?::(\d\d))?)?$/;
 
 const asText: Parser = (text) => text;
-
-function integer(text: string): number | bigint {
-  const number = Number(text);
-  return Number.isSafeInteger(number) ? number : BigInt(text);
-}
 
 /** ISO text in UTC, with every digit. Infinity, and years outside 1 to 9999, stay as the server writes them. */
 function timestamp(text: string): string {
@@ -27,7 +23,7 @@ const TYPES: readonly (readonly [number, number, Parser])[] = [
   [16, 1000, (text) => text === "t"],
   [17, 1001, (text) => Buffer.from(text.slice("\\x".length), "hex")],
   [19, 1003, asText], // name
-  [20, 1016, integer],
+  [20, 1016, exactInteger],
   [21, 1005, Number],
   [23, 1007, Number],
   [25, 1009, asText],

@@ -1,12 +1,13 @@
+import { createHash } from "node:crypto";
 import { FatalError } from "../../../../core/errors.js";
+import { quote } from "../base-table.js";
 import type { QueryResult, SqlRow, SqlSession, SqlTable } from "../driver.js";
 import { USUAL_LEDGER_SYNTAX } from "../ledger.js";
 import { parseServerUrl, type Server } from "../server-url.js";
 import { openConnection } from "./connect.js";
 import type { PostgresConnection } from "./connection.js";
 import { describeTable } from "./describe.js";
-import { endEarlierHolders, labelStatement } from "./holders.js";
-import { numberPlaceholders, quote } from "./statement-text.js";
+import { numberPlaceholders } from "./statement-text.js";
 import { PostgresTable } from "./table.js";
 
 /** `lookUp` gives the URL again for each new connection, so that a rotated secret is followed. */
@@ -21,10 +22,24 @@ export async function connect(url: string, lookUp = (): Promise<string> => Promi
 
 const serverAt = (url: string): Server => parseServerUrl(url, "postgres", 5432);
 
+// Each chunk's transaction holds a shared advisory lock on (partition, epoch). It blocks nobody; it is a label that
+// anyone may read in pg_locks, that costs no round trip, and that holds behind a pooler, where a process id does not.
+// Only earlier epochs, so that a worker that wakes late cannot end its successor. A session that this user may not
+// end is left to finish: the ledger shuts it out all the same.
+const END_EARLIER = `
+  SELECT pg_terminate_backend(pid) FROM pg_locks l JOIN pg_stat_activity a USING (pid) JOIN pg_roles r ON r.oid = a.usesysid
+  WHERE locktype = 'advisory' AND objsubid = 2 AND classid = $1 AND objid < $2
+    AND a.datname = current_database() AND pid <> pg_backend_pid()
+    AND (pg_has_role(r.oid, 'USAGE') OR NOT r.rolsuper AND pg_has_role('pg_signal_backend', 'USAGE'))`;
+
+/** 31 bits. Two partitions that share them could cost each other a retry, and nothing more. */
+const lockKey = (partition: string): number => createHash("sha256").update(partition).digest().readUInt32BE() >>> 1;
+
 class PostgresSession implements SqlSession {
   readonly dialect = "postgres";
   readonly quote = quote;
   readonly ledgerSyntax = USUAL_LEDGER_SYNTAX;
+  readonly keyset = { comparesRows: true };
   private openers: readonly string[] = [];
   private reopening: Promise<PostgresConnection> | undefined;
 
@@ -58,18 +73,18 @@ class PostgresSession implements SqlSession {
   }
 
   async describe(table: string): Promise<SqlTable | undefined> {
-    const facts = await describeTable(await this.live(), table);
-    return facts && new PostgresTable(() => this.connection, facts);
+    const description = await describeTable(await this.live(), table);
+    return description && new PostgresTable(() => this.connection, description);
   }
 
   async begin(): Promise<void> {
     (await this.live()).begin(...this.openers);
   }
 
-  /** Ends the sessions of a partition's earlier holders, and labels this one's transactions for its successor. */
+  /** Ends the sessions of a partition's earlier workers, and labels this one's transactions for its successor. */
   async takeOver(partition: string, epoch: number): Promise<void> {
-    this.openers = [labelStatement(partition, epoch)];
-    await endEarlierHolders(await this.live(), partition, epoch);
+    this.openers = [`SELECT pg_advisory_xact_lock_shared(${lockKey(partition)}, ${epoch})`];
+    await (await this.live()).query(END_EARLIER, [lockKey(partition), epoch]);
   }
 
   attempt<T>(work: () => Promise<T>): Promise<T> {

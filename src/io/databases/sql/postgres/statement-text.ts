@@ -14,10 +14,6 @@ const TOKEN = new RegExp(
   "y",
 );
 
-export function quote(identifier: string): string {
-  return `"${identifier.replaceAll('"', '""')}"`;
-}
-
 /** Turns each `?` into `$1`, `$2` and so on, and `??` into an operator's `?`. */
 export function numberPlaceholders(sql: string, valueCount: number): string {
   const refuse = (problem: string): never => {

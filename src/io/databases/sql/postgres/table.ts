@@ -1,11 +1,10 @@
 import { BadRecordError, isBadRecord } from "../../../../core/errors.js";
-import { conflictClause } from "../conflict-clause.js";
-import type { RowBatch, SqlColumn, SqlTable, UniqueKey, WriteMode } from "../driver.js";
+import { BaseTable, conflictClause, foldCase, quote } from "../base-table.js";
+import type { RowBatch, SqlColumn, WriteMode } from "../driver.js";
 import type { PostgresConnection } from "./connection.js";
 import { binaryCopyData, cellText, textCopyData } from "./copy-data.js";
-import { foldCase, type PostgresColumn, type TableFacts } from "./describe.js";
+import type { PostgresColumn, PostgresDescription } from "./describe.js";
 import { copyRowOf, sqlStateOf } from "./errors.js";
-import { quote } from "./statement-text.js";
 import { arrayLiteral } from "./types/arrays.js";
 
 interface Batch extends RowBatch {
@@ -17,27 +16,17 @@ const ROW_MET_TWICE = "21000";
 
 const namesOf = (columns: readonly { name: string }[]): string => columns.map(({ name }) => quote(name)).join(", ");
 
-export class PostgresTable implements SqlTable {
-  readonly name: string;
-  readonly columns: readonly PostgresColumn[];
-  readonly path: string;
-  readonly uniqueKeys: readonly UniqueKey[];
-  readonly batchSize = 100_000;
-  private readonly columnsByName: ReadonlyMap<string, PostgresColumn>;
-
+export class PostgresTable extends BaseTable<PostgresDescription> {
   constructor(
     private readonly connection: () => PostgresConnection,
-    private readonly facts: TableFacts,
+    description: PostgresDescription,
   ) {
-    this.name = facts.name;
-    this.columns = facts.columns;
-    this.path = facts.path;
-    this.uniqueKeys = facts.uniqueKeys;
-    this.columnsByName = new Map(facts.columns.map((column) => [column.name, column]));
+    super(description, (name) => name);
   }
 
-  column(name: string): PostgresColumn | undefined {
-    return this.columnsByName.get(name) ?? this.columnsByName.get(foldCase(name));
+  /** Names that differ only in case are different columns, so an exact match comes first. */
+  override column(name: string): SqlColumn | undefined {
+    return super.column(name) ?? super.column(foldCase(name));
   }
 
   async insert(given: RowBatch, how: WriteMode): Promise<number> {
@@ -52,12 +41,12 @@ export class PostgresTable implements SqlTable {
   /** Gives how many rows were inserted or updated, as do the methods that it calls. */
   private write(batch: Batch, how: WriteMode): Promise<number> {
     if (how.mode === "upsert") return this.upsert(batch, how.key!);
-    if (how.mode === "ignore") return this.insertSelect(batch, conflictClause(batch.columns, how, quote));
-    return this.facts.takesCopy && batch.columns.length > 0 ? this.copy(batch) : this.insertSelect(batch, "");
+    if (how.mode === "ignore") return this.insertSelect(batch, conflictClause(batch.columns, how));
+    return this.description.takesCopy && batch.columns.length > 0 ? this.copy(batch) : this.insertSelect(batch, "");
   }
 
   private async upsert(batch: Batch, key: readonly SqlColumn[]): Promise<number> {
-    const onConflict = conflictClause(batch.columns, { mode: "upsert", key }, quote);
+    const onConflict = conflictClause(batch.columns, { mode: "upsert", key });
     const inRuns = async (): Promise<number> => {
       let changed = 0;
       for (const run of runsOfDistinctKeys(batch, key)) {
@@ -78,7 +67,7 @@ export class PostgresTable implements SqlTable {
   }
 
   private copy(batch: Batch): Promise<number> {
-    const sql = `COPY ${this.facts.path} (${namesOf(batch.columns)}) FROM STDIN`;
+    const sql = `COPY ${this.path} (${namesOf(batch.columns)}) FROM STDIN`;
     return batch.columns.every(({ encoder }) => encoder.binary)
       ? this.connection().copy(`${sql} (FORMAT binary)`, binaryCopyData(batch))
       : this.connection().copy(sql, textCopyData(batch));
@@ -96,7 +85,7 @@ export class PostgresTable implements SqlTable {
         ? `SELECT FROM generate_series(1, ${records.length})`
         : `(${namesOf(columns)}) OVERRIDING SYSTEM VALUE SELECT ${list((n, { castType }) => `c${n}::${castType}`)} ` +
           `FROM unnest(${list((n) => `$${n}::text[]`)}) AS given(${list((n) => `c${n}`)})`;
-    return (await this.connection().query(`INSERT INTO ${this.facts.path} ${rows} ${onConflict}`, arrays)).changed;
+    return (await this.connection().query(`INSERT INTO ${this.path} ${rows} ${onConflict}`, arrays)).changed;
   }
 
   /** Adds the record and the field that the server's error is about. */

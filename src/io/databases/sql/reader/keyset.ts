@@ -1,13 +1,9 @@
 // The SQL of reading in a key's order. Only the database ever compares keys, so its collations hold.
 import type { Json } from "../../../../core/json.js";
-import type { SqlRow } from "../driver.js";
-import type { Source, Sql } from "./source.js";
-import { fromStored, toStored } from "./stored-values.js";
+import type { KeyBinding, Sql, SqlRow } from "../driver.js";
+import { fromStored, toStored, type Source } from "./source.js";
 
-/** The types of MySQL whose values, bound back as they were read, would not compare as they sort. */
-export type Binding = "decimal" | "datetime" | "float" | "ordinal";
-
-export type KeyColumn = { readonly name: string; readonly binding?: Binding };
+export type KeyColumn = { readonly name: string; readonly binding?: KeyBinding };
 
 /** One row's key, a stored value for each column. */
 export type KeyValue = readonly Json[];
@@ -73,12 +69,15 @@ export class Keyset {
   }
 
   private compared(operator: ">" | "<=", key: KeyValue): Sql {
-    const parts = key.map((stored, index) => parameter(fromStored(stored), this.key[index]!.binding));
-    if (this.source.session.dialect !== "mysql") {
+    const { comparesRows, parameters } = this.source.session.keyset;
+    const parts = key.map(fromStored).map((value, index): Sql => {
+      const { binding } = this.key[index]!;
+      return (binding && parameters?.[binding]?.(value)) ?? { text: "?", values: [value] };
+    });
+    if (comparesRows) {
       const text = `(${this.columns.join(", ")}) ${operator} (${parts.map((part) => part.text).join(", ")})`;
       return { text, values: parts.flatMap((part) => part.values) };
     }
-    // MySQL would scan the index from its start for a comparison of rows.
     const from = (index: number): Sql => {
       const column = this.columns[index]!;
       const { text, values } = parts[index]!;
@@ -90,18 +89,5 @@ export class Keyset {
       };
     };
     return from(0);
-  }
-}
-
-function parameter(value: unknown, binding: Binding | undefined): Sql {
-  switch (binding) {
-    case "decimal": // As text it would be compared as a float.
-      return { text: `CAST(? AS DECIMAL(65, ${String(value).split(".")[1]?.length ?? 0}))`, values: [value] };
-    case "datetime":
-      return { text: "?", values: [String(value).replace("T", " ").replace("Z", "")] };
-    case "float":
-      return { text: "?", values: [Math.fround(value as number)] };
-    default:
-      return { text: "?", values: [value] };
   }
 }

@@ -1,18 +1,19 @@
-import type { Part, PlanContext, PlanUpdate } from "../../../../core/model/reader.js";
-import { checkAdvance, checkKey } from "./check-key.js";
-import { type KeyColumn, type KeyRange, Keyset } from "./keyset.js";
+import type { Cursor, Part, PlanContext, PlanUpdate } from "../../../../core/model/reader.js";
+import type { SqlRow } from "../driver.js";
+import { checkAdvance, checkKey, checkPage } from "./key-columns.js";
+import { Keyset, type KeyColumn, type KeyRange, type KeyValue } from "./keyset.js";
 import type { Source } from "./source.js";
 
 export type RangeSpec = KeyRange & { readonly key: readonly KeyColumn[] };
 
 /** What is still to be cut up: a range of about `rows` rows, into parts of `partRows`. */
-export type Uncut = { readonly range: RangeSpec; readonly rows?: number; readonly partRows?: number };
+export type Unsplit = { readonly range: RangeSpec; readonly rows?: number; readonly partRows?: number };
 
 /** More than one, so that a slow range does not leave the other lanes idle. */
 const PARTS_PER_LANE = 4;
 
 /** Ends at today's last key, or a step that adds to its own source would never end. Undefined if there are no rows. */
-export async function wholeRange(keyset: Keyset, { lanes, chunkSize }: PlanContext): Promise<Uncut | undefined> {
+export async function wholeRange(keyset: Keyset, { lanes, chunkSize }: PlanContext): Promise<Unsplit | undefined> {
   await checkKey(keyset);
   const range = { key: keyset.key, upTo: await keyset.lastKey() };
   if (!range.upTo) return undefined;
@@ -23,10 +24,10 @@ export async function wholeRange(keyset: Keyset, { lanes, chunkSize }: PlanConte
 }
 
 /** Cuts by counting rows, so parts are even whatever the key's type and spread. */
-export async function* cutRanges(source: Source, uncut: Uncut): AsyncGenerator<PlanUpdate<RangeSpec>, void> {
-  const keyset = new Keyset(source, uncut.range.key);
-  const { partRows = Infinity } = uncut;
-  let { range, rows } = uncut;
+export async function* splitRanges(source: Source, unsplit: Unsplit): AsyncGenerator<PlanUpdate<RangeSpec>, void> {
+  const keyset = new Keyset(source, unsplit.range.key);
+  const { partRows = Infinity } = unsplit;
+  let { range, rows } = unsplit;
   const part = (spec: RangeSpec, size: number | undefined): Part<RangeSpec> => ({
     spec,
     size,
@@ -41,4 +42,24 @@ export async function* cutRanges(source: Source, uncut: Uncut): AsyncGenerator<P
     yield { parts, resumeFrom: { range, rows, partRows } };
   }
   yield { parts: [part(range, rows)] };
+}
+
+export type RangePosition = { readonly after?: KeyValue; readonly count: number };
+
+/** Each page is a statement of its own, so nothing is held open in the database between chunks. */
+export function openRange(source: Source, spec: RangeSpec, start?: RangePosition): Cursor<SqlRow, RangePosition> {
+  // By the plan's key, since a position means nothing under one that was edited later.
+  const keyset = new Keyset(source, spec.key);
+  let position = start ?? { after: spec.after, count: 0 };
+  return {
+    async read(count) {
+      // One more, to see whether any follows.
+      const rows = await keyset.page({ after: position.after, upTo: spec.upTo }, count + 1);
+      checkPage(keyset, rows, count, position.after);
+      const done = rows.length <= count;
+      if (!done) rows.pop();
+      if (rows.length > 0) position = { after: keyset.keyOf(rows.at(-1)!), count: position.count + rows.length };
+      return { items: keyset.withoutOrdinals(rows), position, done, progress: position.count };
+    },
+  };
 }

@@ -4,8 +4,7 @@ import type { Cursor, Part, PlanContext } from "../../../../core/model/reader.js
 import type { Storage } from "../../../../core/ports/storage.js";
 import { openSnapshot, type Snapshot, takeSnapshot } from "../../../input/snapshot.js";
 import type { SqlRow } from "../driver.js";
-import type { Source } from "./source.js";
-import { fromStored, toStored } from "./stored-values.js";
+import { fromStored, toStored, type Source } from "./source.js";
 
 /** The rows from `start` to just before `end`. */
 export type SnapshotSpec = {

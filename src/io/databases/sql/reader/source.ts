@@ -1,6 +1,6 @@
-import { FatalError } from "../../../../core/errors.js";
+import { decodeValue, encodeValue, isPlainObject, type Json } from "../../../../core/json.js";
 import type { StepContext } from "../../../../core/model/context.js";
-import type { SqlSession, SqlTable } from "../driver.js";
+import type { Sql, SqlSession, SqlTable } from "../driver.js";
 import { laneSession } from "../sessions.js";
 import { existingTable, statementFor, type SqlText } from "../sql-text.js";
 
@@ -17,11 +17,6 @@ export type SourceOptions = {
     }
 );
 
-export interface Sql {
-  readonly text: string;
-  readonly values: readonly unknown[];
-}
-
 /** A table or a query, on the lane's session. */
 export interface Source {
   readonly session: SqlSession;
@@ -32,18 +27,6 @@ export interface Source {
   readonly whole: Sql;
   /** What follows FROM, under the name `source`. It takes the values of `whole`. */
   readonly from: string;
-}
-
-export function checkSourceOptions(given: object | undefined): void {
-  const { connection, table, query, values } = (given ?? {}) as Record<string, unknown>;
-  const refuse = (need: string): never => {
-    throw new FatalError(`sqlReader needs ${need}, as in sqlReader({ connection: "shop", table: "orders" })`);
-  };
-  if (typeof connection !== "string" || connection === "") refuse("a connection");
-  if (query ? table !== undefined : typeof table !== "string" || table === "") refuse("either a table or a query");
-  if (values !== undefined && !(query && Array.isArray(values))) {
-    throw new FatalError("sqlReader takes `values` only with a query, as a list with one value for each ?");
-  }
 }
 
 export function placeOf({ table, connection }: SourceOptions): string {
@@ -61,4 +44,17 @@ export async function openSource(context: StepContext, options: SourceOptions): 
   const whole = { text, values: options.values ?? [] };
   // The line break ends a closing comment.
   return { session, whole, place: placeOf(options), from: `(${text}\n) AS source` };
+}
+
+// A database's values as JSON, for positions and snapshots.
+
+export function toStored(value: unknown): Json {
+  if (value instanceof Uint8Array) return { bytes: Buffer.from(value).toString("base64") };
+  return Array.isArray(value) ? value.map(toStored) : encodeValue(value, "a column's value");
+}
+
+export function fromStored(stored: Json): unknown {
+  if (Array.isArray(stored)) return stored.map(fromStored);
+  const isBytes = isPlainObject(stored) && typeof stored.bytes === "string";
+  return isBytes ? Buffer.from(stored.bytes as string, "base64") : decodeValue(stored);
 }

@@ -1,14 +1,16 @@
+import { z } from "zod";
 import type { Cursor, Reader } from "../../../../core/model/reader.js";
-import { checkOptionNames, type OptionNames } from "../../../../core/option-names.js";
+import { strictOptions } from "../../../../core/options.js";
 import type { RecordSchema } from "../../../schema/record-options.js";
+import { SOURCE_RULES } from "../../../schema/source-rules.js";
+import { convertBatch, typedRowConverter } from "../../../schema/typed-records.js";
+import { checkedOptions, keyOption, nameOption, schemaOption, unlessOff } from "../../options.js";
 import type { SqlRow } from "../driver.js";
-import { chooseKey, keyNames } from "./choose-key.js";
-import { fitRows } from "./fit-rows.js";
+import { chooseKey } from "./key-columns.js";
 import { Keyset } from "./keyset.js";
-import { openRange, type RangePosition } from "./range-cursor.js";
-import { cutRanges, type RangeSpec, type Uncut, wholeRange } from "./ranges.js";
+import { openRange, splitRanges, wholeRange, type RangePosition, type RangeSpec, type Unsplit } from "./ranges.js";
 import { openRows, snapshotParts, type SnapshotSpec } from "./row-snapshot.js";
-import { checkSourceOptions, openSource, placeOf, type SourceOptions } from "./source.js";
+import { openSource, placeOf, type SourceOptions } from "./source.js";
 
 export type SqlReaderOptions<Item = SqlRow> = SourceOptions & {
   /**
@@ -20,30 +22,35 @@ export type SqlReaderOptions<Item = SqlRow> = SourceOptions & {
   readonly schema?: RecordSchema<Item>;
 };
 
-const OPTIONS: OptionNames<SqlReaderOptions> = {
-  connection: true,
-  table: true,
-  query: true,
-  values: true,
-  key: true,
-  schema: true,
-};
+const OPTIONS = strictOptions<SqlReaderOptions>({
+  connection: nameOption("a connection", "shop"),
+  table: nameOption("the table", "orders").optional(),
+  query: unlessOff(z.union([z.string(), z.object({})], { error: "use a SELECT, or one for each kind of database" })),
+  values: z.array(z.unknown(), { error: "use a list, with one value for each ?" }).optional(),
+  key: keyOption("column", /./s),
+  schema: schemaOption("_zod"),
+})
+  .refine(({ table, query }) => !table !== !query, {
+    error: 'give either a table or a query, as in sqlReader({ connection: "shop", table: "orders" })',
+  })
+  .refine(({ query, values }) => !values || !!query, { error: "it takes `values` only with a query" });
+
+const HINT = "Correct the schema, or name the column with AS in a query";
 
 /** Reads a table or a query in the order of its key, and resumes after the last committed key. */
 export function sqlReader<Item = SqlRow>(options: SqlReaderOptions<Item>): Reader<Item> {
-  checkOptionNames("sqlReader", options ?? {}, OPTIONS);
-  checkSourceOptions(options);
-  const names = keyNames(options.key);
+  options = checkedOptions("sqlReader", options, OPTIONS);
+  const names = options.key === undefined ? undefined : [...new Set([options.key].flat())];
 
   const reader: Reader<Item, RangeSpec | SnapshotSpec, RangePosition | number> = {
     async *plan(given) {
       // A step with `partitions` has chosen its own ranges, and one below its threshold is meant to stay whole.
       const context = given.partition === undefined ? given : { ...given, lanes: 1 };
       const source = await openSource(context, options);
-      if (context.resumeFrom) return yield* cutRanges(source, context.resumeFrom as Uncut);
+      if (context.resumeFrom) return yield* splitRanges(source, context.resumeFrom as Unsplit);
       const key = await chooseKey(source, names);
-      const uncut = key && (await wholeRange(new Keyset(source, key), context));
-      if (uncut) yield* cutRanges(source, uncut);
+      const unsplit = key && (await wholeRange(new Keyset(source, key), context));
+      if (unsplit) yield* splitRanges(source, unsplit);
       else yield { parts: await snapshotParts(source, context) };
     },
     async open(context, spec, position) {
@@ -51,11 +58,15 @@ export function sqlReader<Item = SqlRow>(options: SqlReaderOptions<Item>): Reade
         "pages" in spec
           ? openRows(context.storage, spec, position as number | undefined)
           : openRange(await openSource(context, options), spec, position as RangePosition | undefined);
-      const fit = fitRows(placeOf(options), options.schema);
+      let convert: ((row: SqlRow) => Item) | undefined;
       return {
         async read(count) {
           const { items, position, done, progress } = await rows.read(count);
-          return { ...fit(items), position, done, progress };
+          if (!convert && options.schema && items[0]) {
+            const header = { place: placeOf(options), columns: Object.keys(items[0]), hint: HINT };
+            convert = typedRowConverter(header, options.schema, SOURCE_RULES.sql);
+          }
+          return { ...convertBatch(items, convert), position, done, progress };
         },
       };
     },

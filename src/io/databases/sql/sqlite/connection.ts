@@ -2,9 +2,8 @@ import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "libsql";
-import { FatalError, isTransient, messageOf } from "../../../../core/errors.js";
+import { BadRecordError, FatalError, isTransient, messageOf, TransientError } from "../../../../core/errors.js";
 import type { QueryResult, SqlRow } from "../driver.js";
-import { classify, isBusy } from "./errors.js";
 import { fromSqlite, type SqliteValue } from "./values.js";
 
 const MAX_PAUSE_MS = 20;
@@ -41,14 +40,14 @@ export class SqliteConnection {
     return this.classified(() => this.prepared(sql).run(values).changes);
   }
 
-  execWhenFree(sql: string): Promise<void> {
-    return this.whenFree(() => void this.database.exec(sql));
+  execWhenUnlocked(sql: string): Promise<void> {
+    return this.whenUnlocked(() => void this.database.exec(sql));
   }
 
   query(sql: string, values: readonly SqliteValue[]): Promise<QueryResult> {
     // Not cached, as a statement keeps the columns that it was prepared with, and a PRAGMA acts when it is prepared.
     let statement: Statement | undefined;
-    return this.whenFree(() => {
+    return this.whenUnlocked(() => {
       // A statement that met a lock stays active and holds up every commit, so that same one must be run again.
       statement ??= this.database.prepare(sql).safeIntegers(true);
       if (statement.columns().length === 0) return { rows: [], changed: statement.run(values).changes };
@@ -103,7 +102,7 @@ export class SqliteConnection {
     }
   }
 
-  private async whenFree<T>(action: () => T): Promise<T> {
+  private async whenUnlocked<T>(action: () => T): Promise<T> {
     let version: unknown;
     let deadline = performance.now() + this.lockWaitMs;
     for (let tries = 1; ; tries++) {
@@ -150,4 +149,33 @@ function openDatabase(path: string): Database.Database {
       { cause },
     );
   }
+}
+
+// Primary result codes, from https://sqlite.org/rescode.html
+const BUSY = 5;
+const TRANSIENT = new Set([BUSY, 6 /* LOCKED */, 15 /* PROTOCOL */]);
+const RECORD_ERRORS = new Set([18 /* TOOBIG */, 19 /* CONSTRAINT */, 20 /* MISMATCH */]);
+const ADVICE = new Map([
+  [8 /* READONLY */, "allow writing to the file and its folder"],
+  [13 /* FULL */, "free some space and run again"],
+  [26 /* NOTADB */, "check the connection's URL"],
+]);
+/** A function in a CHECK, an index or a generated column met a bad value. These come under the generic code. */
+const BAD_VALUE = /^(malformed JSON|integer overflow)$/;
+
+function resultCode(error: unknown): number {
+  return ((error as { rawCode?: number }).rawCode ?? 0) & 0xff;
+}
+
+const isBusy = (error: unknown): boolean => resultCode(error) === BUSY;
+
+function classify(cause: unknown, path: string): Error {
+  const code = resultCode(cause);
+  const reason = messageOf(cause);
+  if (RECORD_ERRORS.has(code) || BAD_VALUE.test(reason)) return new BadRecordError(reason, { cause });
+  if (TRANSIENT.has(code)) {
+    return new TransientError(`${path}: ${reason}; end the transaction that another connection holds open`, { cause });
+  }
+  const advice = ADVICE.get(code);
+  return new FatalError(`${path}: ${reason}${advice ? `; ${advice}` : ""}`, { cause });
 }

@@ -1,10 +1,9 @@
 import { isAbsolute } from "node:path";
 import { BadRecordError, FatalError, isBadRecord, messageOf } from "../../../../core/errors.js";
+import { quote, uniqueKeysIn } from "../base-table.js";
 import type { QueryResult, SqlRow, SqlSession, SqlTable } from "../driver.js";
 import { USUAL_LEDGER_SYNTAX } from "../ledger.js";
-import { uniqueKeysIn } from "../unique-keys.js";
 import { SqliteConnection } from "./connection.js";
-import { checkStatement, quote } from "./statement-text.js";
 import { SqliteTable } from "./table.js";
 import { type SqliteValue, toSqlite } from "./values.js";
 
@@ -38,7 +37,7 @@ export async function connectWaiting(url: string, lockWaitMs: number): Promise<S
   const open = async (): Promise<SqliteConnection> => {
     const connection = new SqliteConnection(path, lockWaitMs);
     try {
-      await connection.execWhenFree(SETTINGS);
+      await connection.execWhenUnlocked(SETTINGS);
       return connection;
     } catch (error) {
       connection.close();
@@ -53,6 +52,7 @@ class SqliteSession implements SqlSession {
   readonly quote = quote;
   readonly place: string;
   readonly ledgerSyntax = USUAL_LEDGER_SYNTAX;
+  readonly keyset = { comparesRows: true };
   private queue: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -65,12 +65,12 @@ class SqliteSession implements SqlSession {
   async query(sql: string, values: readonly unknown[] = []): Promise<QueryResult> {
     checkStatement(sql, values.length);
     const bound = values.map(bindable);
-    return this.inTurn(() => this.connection.query(sql, bound));
+    return this.serialized(() => this.connection.query(sql, bound));
   }
 
   async *stream(sql: string, values: readonly unknown[], size: number): AsyncIterable<SqlRow[]> {
     checkStatement(sql, values.length);
-    yield* await this.inTurn(() => Promise.resolve(this.connection.pages(sql, values.map(bindable), size)));
+    yield* await this.serialized(() => Promise.resolve(this.connection.pages(sql, values.map(bindable), size)));
   }
 
   async describe(table: string): Promise<SqlTable | undefined> {
@@ -84,6 +84,7 @@ class SqliteSession implements SqlSession {
     const keyParts = await this.query(UNIQUE_KEYS, [table, table, table, table]);
     return new SqliteTable(() => this.connection, {
       name: String(rows[0].table_name),
+      path: quote(String(rows[0].table_name)),
       strict: rows[0].strict === 1,
       isView: rows[0].kind === "view",
       columns,
@@ -93,7 +94,7 @@ class SqliteSession implements SqlSession {
 
   begin(): Promise<void> {
     // IMMEDIATE takes the write lock now, so that nothing after it has to wait.
-    return this.inTurn(() => this.connection.execWhenFree("BEGIN IMMEDIATE"));
+    return this.serialized(() => this.connection.execWhenUnlocked("BEGIN IMMEDIATE"));
   }
 
   async attempt<T>(work: () => Promise<T>): Promise<T> {
@@ -116,11 +117,11 @@ class SqliteSession implements SqlSession {
   }
 
   commit(): Promise<void> {
-    return this.inTurn(() => this.connection.execWhenFree("COMMIT"));
+    return this.serialized(() => this.connection.execWhenUnlocked("COMMIT"));
   }
 
   rollback(): Promise<void> {
-    return this.afterOthers(() => {
+    return this.enqueue(() => {
       try {
         if (this.connection.inTransaction) this.connection.exec("ROLLBACK");
       } catch {
@@ -135,19 +136,19 @@ class SqliteSession implements SqlSession {
   }
 
   /** Runs an action on a connection that is fit for it. */
-  private inTurn<T>(action: () => Promise<T>): Promise<T> {
-    return this.afterOthers(async () => {
+  private serialized<T>(action: () => Promise<T>): Promise<T> {
+    return this.enqueue(async () => {
       if (!this.connection.usable && !this.connection.inTransaction) {
-        const spoilt = this.connection;
+        const broken = this.connection;
         this.connection = await this.reopen();
-        spoilt.close();
+        broken.close();
       }
       return action();
     });
   }
 
   /** Nothing may overtake a statement that is waiting for a lock. */
-  private afterOthers<T>(action: () => T | Promise<T>): Promise<T> {
+  private enqueue<T>(action: () => T | Promise<T>): Promise<T> {
     const result = this.queue.then(action);
     this.queue = result.catch(() => undefined);
     return result;
@@ -160,4 +161,22 @@ function bindable(value: unknown, index: number): SqliteValue {
   } catch (cause) {
     throw new BadRecordError(`value ${index + 1} of the statement: ${messageOf(cause)}`, { cause });
   }
+}
+
+const QUOTED_OR_COMMENT = /'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]|--.*|\/\*[^]*?\*\//g;
+const TRIGGER_BODY = /^\s*CREATE\s+(?:TEMP\w*\s+)?TRIGGER\b[^]*?;\s*END\b/i;
+const OTHER_PLACEHOLDER = /\?\d+|(?<![\w$])[:@$]\w+/;
+
+/** libsql drops a second statement, binds NULL for a missing value and ignores a spare one, all in silence. */
+function checkStatement(sql: string, valueCount: number): void {
+  const code = sql.replace(QUOTED_OR_COMMENT, " ").replace(TRIGGER_BODY, "TRIGGER");
+  const statements = code.split(";").filter((part) => part.trim() !== "").length;
+  const other = OTHER_PLACEHOLDER.exec(code)?.[0];
+  const placeholders = code.split("?").length - 1;
+  const refuse = (problem: string): never => {
+    throw new FatalError(`${problem}: ${sql.trim().slice(0, 200)}`);
+  };
+  if (statements !== 1) refuse(`runSql takes one statement at a time, and this text has ${statements}`);
+  if (other) refuse(`use a plain ? for each value, not ${other}`);
+  if (placeholders !== valueCount) refuse(`the statement has ${placeholders} ? but is given ${valueCount} value(s)`);
 }

@@ -1,56 +1,35 @@
 import { BadRecordError, isBadRecord, messageOf } from "../../../../core/errors.js";
-import { conflictClause } from "../conflict-clause.js";
-import type { RowBatch, SqlColumn, SqlTable, UniqueKey, WriteMode } from "../driver.js";
+import { BaseTable, conflictClause, foldCase, quote, type TableDescription } from "../base-table.js";
+import type { RowBatch, SqlColumn, WriteMode } from "../driver.js";
 import type { SqliteConnection } from "./connection.js";
-import { quote } from "./statement-text.js";
 import { affinityOf, type SqliteValue, toSqlite } from "./values.js";
 
 // Binding costs far more than a call, so larger statements gain little, and they make a bad record costlier to find.
 const ROWS_PER_STATEMENT = 128;
 const MAX_VALUES = 32_766;
 
-export interface TableFacts {
-  readonly name: string;
-  readonly columns: readonly SqlColumn[];
-  readonly uniqueKeys: readonly UniqueKey[];
+interface SqliteDescription extends TableDescription {
   readonly strict: boolean;
   readonly isView: boolean;
 }
 
-/** SQLite ignores the case of ASCII letters only. */
-const foldCase = (name: string): string => name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
-
-export class SqliteTable implements SqlTable {
-  readonly name: string;
-  readonly columns: readonly SqlColumn[];
-  readonly path: string;
-  readonly uniqueKeys: readonly UniqueKey[];
-  readonly batchSize: number;
-  private readonly columnsByName: ReadonlyMap<string, SqlColumn>;
+export class SqliteTable extends BaseTable<SqliteDescription> {
+  override readonly batchSize = Math.min(ROWS_PER_STATEMENT, Math.floor(MAX_VALUES / this.columns.length));
 
   constructor(
     private readonly connection: () => SqliteConnection,
-    private readonly facts: TableFacts,
+    description: SqliteDescription,
   ) {
-    this.name = facts.name;
-    this.columns = facts.columns;
-    this.path = quote(facts.name);
-    this.uniqueKeys = facts.uniqueKeys;
-    this.batchSize = Math.min(ROWS_PER_STATEMENT, Math.floor(MAX_VALUES / facts.columns.length));
-    this.columnsByName = new Map(facts.columns.map((column) => [foldCase(column.name), column]));
-  }
-
-  column(name: string): SqlColumn | undefined {
-    return this.columnsByName.get(foldCase(name));
+    super(description, foldCase);
   }
 
   // eslint-disable-next-line @typescript-eslint/require-await -- libsql is synchronous, and a throw must be a rejection
   async insert(batch: RowBatch, how: WriteMode): Promise<number> {
     const values = this.valuesOf(batch);
-    const tail = conflictClause(batch.columns, how, quote);
+    const tail = conflictClause(batch.columns, how);
     const inserted = this.insertTogether(batch, values, tail) ?? this.insertOneByOne(batch, values, tail);
     // SQLite does not count what a view's triggers insert.
-    return this.facts.isView || how.mode === "upsert" ? 0 : batch.records.length - inserted;
+    return this.description.isView || how.mode === "upsert" ? 0 : batch.records.length - inserted;
   }
 
   /** Undefined, with nothing inserted, if a record is at fault or one statement cannot take them. */
@@ -100,7 +79,7 @@ export class SqliteTable implements SqlTable {
     const cells = columns.map(({ name, type }, at) => ({
       column: name,
       field: fields[at] as string,
-      affinity: affinityOf(type, this.facts.strict),
+      affinity: affinityOf(type, this.description.strict),
     }));
     const values: SqliteValue[] = [];
     records.forEach((record, row) => {

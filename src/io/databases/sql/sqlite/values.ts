@@ -1,5 +1,6 @@
 import { hasToJson, jsonText } from "../../../output/json-text.js";
 import { isoTime } from "../../../output/iso-time.js";
+import { exactInteger, significantDigits } from "../../../schema/numbers.js";
 
 /** What libsql can bind. Anything else, a boolean included, aborts the process. It binds every number as a float. */
 export type SqliteValue = string | number | bigint | Uint8Array | null;
@@ -73,18 +74,11 @@ function fromText(text: string, affinity: Affinity): SqliteValue {
   return number;
 }
 
-function significantDigits(number: string): string {
-  const digits = number.replace(/e.*|\D/gi, "");
-  let end = digits.length;
-  while (digits[end - 1] === "0") end--;
-  return digits.slice(0, end).replace(/^0+/, "");
-}
-
 function wouldRound(number: string): RangeError {
   return new RangeError(`SQLite would round ${number}; keep such numbers as text, in a column declared TEXT`);
 }
 
 export function fromSqlite(value: unknown): unknown {
-  if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : value;
+  if (typeof value === "bigint") return exactInteger(value);
   return value instanceof ArrayBuffer ? Buffer.from(value) : value;
 }

@@ -1,3 +1,4 @@
+import { significantDigits } from "../../../schema/numbers.js";
 import { refusal, unwrapped } from "./refusal.js";
 
 const DECIMAL = /^\s*([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?\s*$/i;
@@ -40,8 +41,7 @@ export function exactFloat(value: unknown, size: 4 | 8): number {
 
 /** Whether a float, shown to as many significant digits as the text has, is that text. */
 function hasDigitsOf(number: number, text: string): boolean {
-  const significant = (decimal: string): string => /[1-9](?:\d*[1-9])?/.exec(decimal.replace(/e.*|\./g, ""))?.[0] ?? "";
-  const digits = significant(text);
-  if (digits === significant(String(number))) return Number.isFinite(number);
-  return digits !== "" && digits.length <= 100 && significant(number.toPrecision(digits.length)) === digits;
+  const digits = significantDigits(text);
+  if (digits === significantDigits(String(number))) return Number.isFinite(number);
+  return digits !== "" && digits.length <= 100 && significantDigits(number.toPrecision(digits.length)) === digits;
 }

@@ -1,5 +1,5 @@
 import { refusal } from "../../values/refusal.js";
-import type { Encoder } from "./encoder.js";
+import type { Encoder } from "../copy-buffer.js";
 import { plainText } from "./texts.js";
 
 const TOKEN = /[{}]|"((?:[^"\\]|\\[^])*)"|(?:[^\s{},"\\]|\\[^])(?:(?:[^{},"\\]|\\[^])*(?:[^\s{},"\\]|\\[^]))?/g;
@@ -13,7 +13,7 @@ function quotedItem(item: string | null): string {
   return item === null ? "NULL" : `"${/["\\]/.test(item) ? item.replace(/["\\]/g, "\\$&") : item}"`;
 }
 
-/** Reads text such as `{1,"a b",NULL}`, of any depth. It leaves finding faults in the syntax to the server. */
+/** Reads text such as `{1,"a b",NULL}`, of any depth. It leaves finding errors in the syntax to the server. */
 export function parseArray(literal: string, parseItem: (text: string) => unknown): unknown[] {
   const open: unknown[][] = [[]];
   for (const [token, quoted] of literal.slice(literal.indexOf("{")).matchAll(TOKEN)) {

@@ -1,5 +1,5 @@
 import { arrayEncoder } from "./arrays.js";
-import type { Encoder } from "./encoder.js";
+import type { Encoder } from "../copy-buffer.js";
 import { floatEncoder, integerEncoder, numericEncoder } from "./numbers.js";
 import {
   booleanEncoder,

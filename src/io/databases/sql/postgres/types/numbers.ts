@@ -1,7 +1,6 @@
-import type { CopyBuffer } from "../copy-buffer.js";
+import type { CopyBuffer, Encoder } from "../copy-buffer.js";
 import { exactDecimal, exactFloat, MAX_SCALE, plainDecimal } from "../../values/numbers.js";
 import { refusal } from "../../values/refusal.js";
-import type { Encoder } from "./encoder.js";
 
 const NUMERIC_SIGNS: Readonly<Record<string, number>> = { NaN: 0xc000, Infinity: 0xd000, "-Infinity": 0xf000 };
 const NEGATIVE = 0x4000;

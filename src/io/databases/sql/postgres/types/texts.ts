@@ -1,8 +1,8 @@
 import { jsonText } from "../../../../output/json-text.js";
 import { isoTime } from "../../../../output/iso-time.js";
 import { refusal, unwrapped } from "../../values/refusal.js";
-import { truthOf } from "../../values/truth.js";
-import type { Encoder } from "./encoder.js";
+import { booleanOf } from "../../values/booleans.js";
+import type { Encoder } from "../copy-buffer.js";
 
 const UNSTORABLE_CHARACTER = /[\0\p{Surrogate}]/u;
 const SHORT_TEXT = 64;
@@ -88,9 +88,9 @@ export const uuidEncoder: Encoder = {
 };
 
 export const booleanEncoder: Encoder = {
-  text: (value) => (truthOf(value) ? "t" : "f"),
+  text: (value) => (booleanOf(value) ? "t" : "f"),
   binary(out, value) {
     const at = out.field(1);
-    out.bytes[at] = Number(truthOf(value));
+    out.bytes[at] = Number(booleanOf(value));
   },
 };

@@ -1,6 +1,6 @@
 import { refusal } from "../../values/refusal.js";
 import { DAY_SECONDS, dayText, exactClock, exactInstant, instantText, midnightOf } from "../../values/times.js";
-import type { Encoder } from "./encoder.js";
+import type { Encoder } from "../copy-buffer.js";
 import { plainText } from "./texts.js";
 
 /** 2000-01-01, from which the binary forms count. */

@@ -11,3 +11,10 @@ export function mapRecords<Item, Out>(items: readonly Item[], convert: (item: It
     }
   });
 }
+
+export const LONE_SURROGATE = /\p{Surrogate}/u;
+
+/** A value's built-in class, such as "Object", "Map" or "Null". */
+export function kindOf(value: unknown): string {
+  return Object.prototype.toString.call(value).slice("[object ".length, -1);
+}

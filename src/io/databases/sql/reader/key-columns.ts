@@ -1,11 +1,61 @@
-// Paging by a key that is null or repeats would pass over rows in silence.
 import { FatalError } from "../../../../core/errors.js";
 import { canonicalJson, displayJson } from "../../../../core/json.js";
-import type { SqlRow } from "../driver.js";
-import type { Keyset, KeyValue } from "./keyset.js";
+import { didYouMean } from "../../../../core/nearest.js";
+import type { SqlRow, SqlTable } from "../driver.js";
+import type { KeyColumn, Keyset, KeyValue } from "./keyset.js";
+import type { Source } from "./source.js";
 
-/** The most that MySQL can index. It sorts longer values by their start alone. */
-const MYSQL_KEY_LENGTH = 768;
+interface TypedColumn {
+  readonly name: string;
+  readonly type?: string;
+}
+
+/** The columns to page by. Undefined if there are none, or no row to page through. */
+export async function chooseKey(
+  source: Source,
+  names: readonly string[] | undefined,
+): Promise<KeyColumn[] | undefined> {
+  const { table, session } = source;
+  const columns = table ? tableKey(source, table, names) : names && (await queryKey(source, names));
+  const { unorderedTypes, bindings } = session.keyset;
+  const unordered = columns?.find(({ type = "" }) => unorderedTypes?.test(type));
+  if (unordered) {
+    throw new FatalError(
+      `sqlReader: key "${unordered.name}" of ${source.place} is of type ${unordered.type}, which has no order to page by; choose another`,
+    );
+  }
+  return columns?.map(({ name, type = "" }) => ({
+    name,
+    binding: bindings?.find(([pattern]) => pattern.test(type))?.[1],
+  }));
+}
+
+function tableKey(source: Source, table: SqlTable, names?: readonly string[]): readonly TypedColumn[] | undefined {
+  if (!names) {
+    const { uniqueKeys } = table;
+    return (uniqueKeys.find((key) => key.isPrimary) ?? uniqueKeys.find((key) => !key.mayBeNull))?.columns;
+  }
+  const known = table.columns.map(({ name }) => name);
+  return names.map((name) => table.column(name) ?? refuseUnknown(source, name, known));
+}
+
+async function queryKey(source: Source, names: readonly string[]): Promise<TypedColumn[] | undefined> {
+  const { session, from, whole } = source;
+  const { rows, types } = await session.query(`SELECT * FROM ${from} LIMIT 1`, whole.values);
+  if (!rows[0]) return undefined;
+  const known = Object.keys(rows[0]);
+  return names.map((given) => {
+    const name = known.includes(given) ? given : known.find((other) => other.toLowerCase() === given.toLowerCase());
+    return name === undefined ? refuseUnknown(source, given, known) : { name, type: types?.[name] };
+  });
+}
+
+function refuseUnknown({ place }: Source, name: string, known: readonly string[]): never {
+  throw new FatalError(`sqlReader: key "${name}" is not a column of ${place}${didYouMean(name, known)}`);
+}
+
+// Paging by a key that is null or repeats would skip rows in silence.
+
 const ADVICE = "or leave key out, to read by the primary key or from a snapshot";
 
 /** Looks at the data for whatever the table's constraints do not prove. */
@@ -45,15 +95,15 @@ export function checkAdvance(keyset: Keyset, key: KeyValue, following: KeyValue 
 const isSame = (one: KeyValue, other: KeyValue): boolean => canonicalJson(one) === canonicalJson(other);
 
 function checkValues({ key, source }: Keyset, rows: readonly SqlRow[]): void {
-  const longest = source.session.dialect === "mysql" ? MYSQL_KEY_LENGTH : Infinity;
+  const { maxKeyLength = Infinity } = source.session.keyset;
   for (const { name } of key) {
     const refuse = (problem: string, fix: string): never => {
       throw new FatalError(`sqlReader: key "${name}" ${problem} in a row of ${source.place}; ${fix}, ${ADVICE}`);
     };
     for (const { [name]: value } of rows) {
       if (value === null) refuse("is null", "choose columns that never are");
-      if ((typeof value === "string" || value instanceof Uint8Array) && value.length > longest) {
-        refuse(`is longer than ${longest}, too long for MySQL to sort by,`, "choose a shorter one");
+      if ((typeof value === "string" || value instanceof Uint8Array) && value.length > maxKeyLength) {
+        refuse(`is longer than ${maxKeyLength}, too long for the database to sort by,`, "choose a shorter one");
       }
     }
   }
