@@ -21,7 +21,7 @@ export const ENTRIES = [
  * A group takes along whatever it imports and no earlier group has.
  */
 const GROUPS = {
-  core: /src.(?:core.|stores.store-limits|local.tune-collector|package-files)/,
+  core: /src.(?:core.|stores.store-limits|local.tune-gc|package-files)/,
   files: /src.io.(?!databases|formats.xlsx|formats.xml.element-scanner|input.zip)\w/,
   sql: /src.io.databases.sql.(?!postgres|mysql|sqlite)/,
   postgres: /src.io.databases.sql.postgres/,

@@ -36,7 +36,7 @@ export function functionRuntime({ modules, names, defaults = {} }: BundledJobs):
     driver: stepFunctionsDriver(requiredVariable(VARIABLES.machinePrefix), (job) => jobs.has(job)),
     clock: systemClock,
     log: logLine,
-    logsMilestones: true,
+    logsLifecycle: true,
     monitor: awsMonitor(process.env[VARIABLES.stack] ?? "chunkline"),
     retention: process.env[VARIABLES.retention],
   };

@@ -1,5 +1,5 @@
 import { messageOf } from "../core/errors.js";
-import { configureGarbageCollector } from "../local/tune-collector.js";
+import { configureGarbageCollector } from "../local/tune-gc.js";
 import { flushOutput, printNotice, takeOverOutput } from "./output.js";
 import { reportError } from "./report-error.js";
 import type { Session } from "./session.js";

@@ -7,12 +7,12 @@ import { didYouMean } from "./nearest.js";
 /** A schema for every key of an options type, so that the compiler keeps the list whole. */
 export type OptionsShape<Options> = Readonly<Record<keyof Options, z.ZodType>>;
 
-/** A `z.strictObject` that suggests the nearest name for a stray one. A field's own `error` text is its fix: "use …". */
+/** A `z.strictObject` that suggests the nearest name for an unknown one. A field's own `error` text is its fix: "use …". */
 export function strictOptions<Options>(shape: OptionsShape<Options>): z.ZodObject {
   const names = Object.keys(shape);
-  const hint = (stray: string): string => didYouMean(stray, names) || `; its options are ${names.join(", ")}`;
+  const hint = (unknown: string): string => didYouMean(unknown, names) || `; its options are ${names.join(", ")}`;
   return z.strictObject(shape as z.ZodRawShape, {
-    error: (issue) => (issue.code === "unrecognized_keys" ? hint(issue.keys[0]!) : undefined),
+    error: (issue) => (issue.code === "unrecognized_keys" ? hint(unknownKeyIn(issue) ?? "") : undefined),
   });
 }
 
@@ -25,23 +25,35 @@ export function functionOption(fix = "use a function"): z.ZodType {
   return z.custom((value) => typeof value === "function", { error: fix });
 }
 
-/** Throws the first of `optionProblems`. */
-export function checkOptions(caller: string, options: unknown, schema: z.ZodType): void {
-  const [problem] = optionProblems(caller, options, schema);
+/** Any value counts as it would in an `if`, but for text such as "false", which would mean the opposite. */
+export const FLAG = z
+  .custom((value) => typeof value !== "string" || !/^(?:false|no|off|0)$/i.test(value), { error: "use true or false" })
+  .optional();
+
+/** Throws the first of `optionProblems`. Gives the options without those that are null, so that defaults apply. */
+export function checkOptions<Options>(caller: string, options: Options, schema: z.ZodType): Options {
+  const given = withoutNulls(options);
+  const [problem] = optionProblems(caller, given, schema);
   if (problem !== undefined) throw new FatalError(problem);
+  return given;
 }
 
-/** What is wrong with the options, stray names first. An option that is undefined or null counts as left out. */
+function withoutNulls<Options>(options: Options): Options {
+  if (typeof options !== "object" && options !== undefined) return options;
+  const given: Partial<Options> = {};
+  for (const name in options) if (options[name] !== undefined && options[name] !== null) given[name] = options[name];
+  return given as Options;
+}
+
+/** What is wrong with the options, unknown names first. An option that is undefined or null counts as left out. */
 export function optionProblems(caller: string, options: unknown, schema: z.ZodType): string[] {
-  const given =
-    typeof options === "object" || options === undefined
-      ? Object.fromEntries(Object.entries(options ?? {}).filter(([, value]) => value !== undefined && value !== null))
-      : options;
-  const issues = schema.safeParse(given, { error: usualFix, reportInput: true }).error?.issues ?? [];
-  const strays = issues.flatMap((issue) => {
+  const issues = schema.safeParse(withoutNulls(options), { error: usualFix, reportInput: true }).error?.issues ?? [];
+  const unknownNames = issues.flatMap((issue) => {
     if (issue.code !== "unrecognized_keys") return [];
-    const stray = issue.keys.find((key) => issue.input?.[key] !== undefined);
-    return stray === undefined ? [] : `${[caller, ...issue.path].join(": ")} has no option "${stray}"${issue.message}`;
+    const unknown = unknownKeyIn(issue);
+    return unknown === undefined
+      ? []
+      : `${[caller, ...issue.path].join(": ")} has no option "${unknown}"${issue.message}`;
   });
   const values = issues.flatMap(({ code, path, input, message }) => {
     if (code === "unrecognized_keys") return [];
@@ -49,7 +61,11 @@ export function optionProblems(caller: string, options: unknown, schema: z.ZodTy
     const name = path.length === 0 ? "the options argument" : path.join(".");
     return `${caller}: ${name} is ${describe(input)}; ${message}`;
   });
-  return [...strays, ...values];
+  return [...unknownNames, ...values];
+}
+
+function unknownKeyIn({ keys, input }: { keys: string[]; input?: Record<string, unknown> }): string | undefined {
+  return keys.find((key) => input?.[key] !== undefined);
 }
 
 const TYPE_WORDS: Readonly<Record<string, string>> = {

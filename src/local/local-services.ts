@@ -47,7 +47,7 @@ export function localServices(place: LocalPlace, config: Config): LocalServices 
     workFolder: home,
     connection: (name) => Promise.resolve().then(() => connectionNamed(name, place, config)),
     clock: systemClock,
-    logsMilestones: wantsJsonLogs(),
+    logsLifecycle: wantsJsonLogs(),
     retention: config.retention,
   };
 }

@@ -150,6 +150,32 @@ describe.each([
   });
 });
 
+describe("a half-read input", () => {
+  const CSV = `id,name\n${ROWS.map(({ id, name }) => `${id},${name}\n`).join("")}`;
+  const schema = z.object({ id: z.int(), name: z.string() });
+  const reading = (reader, options) => load(() => table(), { reader, ...options });
+
+  test.each([
+    [() => csvReader("b.csv", { schema }), /it read .*a\.csv and now reads .*b\.csv/],
+    [() => csvReader("a.csv", { schema, encoding: "latin1" }), /`encoding` was not set and is now "latin1"/],
+    [() => itemsReader(ROWS), /csvReader became itemsReader/],
+  ])("is not finished by another reader: %#", async (edited, change) => {
+    const at = site();
+    for (const name of ["a.csv", "b.csv"]) at.write(name, CSV);
+    await at.run(reading(() => csvReader("a.csv", { schema }), { fails: true }));
+    expect((await at.run(reading(edited))).failure.message).toMatch(change);
+    await at.run(reading(() => csvReader("./a.csv", { schema: schema.partial() })));
+    expect(at.table()).toEqual(range(8));
+  });
+
+  test("keeps its partitions, and says so", async () => {
+    const { run, logs } = site();
+    await run(load(() => table(), { ...HALVES, fails: true }));
+    await run(load(() => table(), { ...HALVES, partitions: ["a", "b", "c"] }));
+    expect(logs.map(({ message }) => message)).toEqual([expect.stringContaining("`partitions` has changed")]);
+  });
+});
+
 describe("an unfinished instance", () => {
   const day = z.string();
   const withParams = (shape, options) => load(() => table(), { params: z.object(shape), ...options });

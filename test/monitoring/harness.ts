@@ -33,7 +33,7 @@ export function monitored(...definitions) {
     jobs,
     driver,
     log,
-    logsMilestones: true,
+    logsLifecycle: true,
     clock: { now: () => Date.now() + world.ahead, sleep: () => Promise.resolve() },
     monitor: {
       count: (notice) => seen.counted.push(notice),

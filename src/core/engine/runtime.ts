@@ -26,7 +26,7 @@ export interface Runtime {
   readonly clock: Clock;
   readonly log: LogSink;
   /** Whether the starts and ends of jobs and steps are logged. A terminal shows them in its own way. */
-  readonly logsMilestones?: boolean;
+  readonly logsLifecycle?: boolean;
   readonly monitor?: Monitor;
   /** How long finished instances are kept, such as `90d`. */
   readonly retention?: string;

@@ -1,7 +1,7 @@
 import type { Runtime } from "../engine/runtime.js";
 import { exitCodeOf } from "../model/exit-status.js";
 import type { Result } from "../model/listeners.js";
-import { endNoticeChanges } from "../monitoring/lifecycle-events.js";
+import { endEventChanges } from "../monitoring/lifecycle-events.js";
 import { at, keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { patch, type Change, type Draft, type Stored } from "../repository/repository.js";
@@ -28,7 +28,7 @@ export function closingChanges(
   });
   return [
     ended,
-    ...endNoticeChanges(runtime, ended.value),
+    ...endEventChanges(runtime, ended.value),
     { remove: at(keys.running(), id) },
     ...(status === "COMPLETED" ? unlistAsUnfinished(stored.value) : []),
   ];

@@ -4,7 +4,7 @@ import { executionId, randomId } from "../ids.js";
 import { exitCodeOf } from "../model/exit-status.js";
 import type { Job } from "../model/job.js";
 import { layoutOf } from "../model/layout.js";
-import { announceEnd, endNoticeChanges, totalOf } from "../monitoring/lifecycle-events.js";
+import { announceEnd, endEventChanges, totalOf } from "../monitoring/lifecycle-events.js";
 import { at, keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { overwrite, Repository, revise, type Change } from "../repository/repository.js";
@@ -66,7 +66,7 @@ export async function storeNoop(launch: Launch): Promise<ExecutionRecord | undef
     endedAt: draft.startedAt,
     steps: [],
   };
-  const changes = [...listed(launch, execution), ...endNoticeChanges(runtime, execution)];
+  const changes = [...listed(launch, execution), ...endEventChanges(runtime, execution)];
   if (!(await new Repository(runtime.store).commit(...changes))) return undefined;
   await announceEnd(runtime, execution);
   return execution;

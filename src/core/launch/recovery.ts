@@ -4,7 +4,7 @@ import type { Runtime } from "../engine/runtime.js";
 import { messageOf, PlatformError, RefusedError } from "../errors.js";
 import { canonicalJson, type Json } from "../json.js";
 import { announceEnd } from "../monitoring/lifecycle-events.js";
-import { sendLeftNotices } from "../monitoring/outbox.js";
+import { sendUnsentEvents } from "../monitoring/outbox.js";
 import { keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { patch, Repository, type Stored } from "../repository/repository.js";
@@ -55,7 +55,7 @@ export async function reconcile(runtime: Runtime): Promise<void> {
   for (const { executionId } of await new Repository(runtime.store).all(keys.running())) {
     await recoverExecution(runtime, executionId).catch(note);
   }
-  await sendLeftNotices(runtime, SENDING_MS).catch(note);
+  await sendUnsentEvents(runtime, SENDING_MS).catch(note);
   await applyRetention(runtime).catch(note);
   if (errors.length > 0) throw errors[0];
 }

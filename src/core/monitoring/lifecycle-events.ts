@@ -12,7 +12,7 @@ import { noticeChanges, sendNotice, type JobFinished } from "./outbox.js";
 const MAX_STEPS = 200;
 
 export function logStart(runtime: Runtime, execution: ExecutionRecord, step?: string): void {
-  if (!runtime.logsMilestones) return;
+  if (!runtime.logsLifecycle) return;
   const { id: executionId, job, instanceId, attempt } = execution;
   const message = step === undefined ? "job started" : "step started";
   runtime.log({ level: "info", message, job, executionId, step, fields: { instanceId, attempt } });
@@ -25,7 +25,7 @@ export function logEnd(
   { status, exitStatus, failure }: Pick<ExecutionRecord, keyof Result>,
   more: LogFields,
 ): void {
-  if (!runtime.logsMilestones) return;
+  if (!runtime.logsLifecycle) return;
   runtime.log({
     level: status === "FAILED" ? "error" : "info",
     message: step === undefined ? "job finished" : "step finished",
@@ -41,7 +41,7 @@ export function totalOf(steps: readonly Counts[] = []): Counts {
 }
 
 /** To commit with an execution's end. Call `announceEnd` once that holds. */
-export function endNoticeChanges(runtime: Runtime, ended: ExecutionRecord): Change[] {
+export function endEventChanges(runtime: Runtime, ended: ExecutionRecord): Change[] {
   const detail = detailOf(ended);
   const since = (name: keyof Counts): number => Math.max(0, detail.counts[name] - (ended.countsBefore?.[name] ?? 0));
   const added = {

@@ -86,7 +86,7 @@ export async function sendNotice(runtime: OutboxRuntime, job: string, id: string
 }
 
 /** Sends what was left by senders that failed or died, oldest first, for as long as `milliseconds`. */
-export async function sendLeftNotices(runtime: OutboxRuntime, milliseconds: number): Promise<void> {
+export async function sendUnsentEvents(runtime: OutboxRuntime, milliseconds: number): Promise<void> {
   if (!runtime.monitor) return;
   const began = runtime.clock.now();
   const errors: unknown[] = [];

@@ -4,6 +4,7 @@ import { keysOfRefusal, refusalRange } from "../monitoring/refusals.js";
 import { keys, type KeyOf } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { overwrite, Repository } from "../repository/repository.js";
+import { isFinished } from "../launch/unfinished.js";
 import { launchesOf, type LaunchRecord } from "./instance-history.js";
 import { markForDeletion, MARKED_FOR_DELETION, deleteInstance } from "./remove-instance.js";
 import { Uploads } from "./uploads.js";
@@ -52,10 +53,6 @@ export async function purge(runtime: Runtime, options: PurgeOptions, workingMs =
     }
   }
   return pass.report;
-}
-
-function isFinished({ status }: ExecutionRecord): boolean {
-  return status === "COMPLETED" || status === "ABANDONED";
 }
 
 /** One call's work. Each phase yields the places that it has handled. */

@@ -1,14 +1,5 @@
 // What the database readers and writers share in checking their options.
 import { z } from "zod";
-import { checkOptions } from "../../core/options.js";
-
-/** Gives the options without those that are null, which count as left out. */
-export function checkedOptions<Options extends object>(caller: string, options: Options, schema: z.ZodType): Options {
-  const given: Partial<Options> = {};
-  for (const name in options) if (options[name] !== null) given[name] = options[name];
-  checkOptions(caller, given, schema);
-  return given as Options;
-}
 
 /** Text that is required. */
 export function nameOption(what: string, example: string): z.ZodType {
@@ -28,9 +19,6 @@ export function unlessOff(schema: z.ZodType): z.ZodType {
   const isOff = (value: unknown): boolean => !value || (Array.isArray(value) && value.length === 0);
   return z.preprocess((value) => (isOff(value) ? undefined : value), schema.optional()).optional();
 }
-
-/** Any value will do, and counts as true or false. */
-export const FLAG = z.unknown().optional();
 
 /** A schema is known by what the reader needs of it, since it may come from another copy of zod. */
 export function schemaOption(member: "_zod" | "safeParse"): z.ZodType {

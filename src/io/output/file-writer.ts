@@ -1,8 +1,7 @@
-import { z } from "zod";
 import { BadRecordError, FatalError, isBadRecord, messageOf } from "../../core/errors.js";
 import type { ContextValues } from "../../core/model/context.js";
 import type { Identity, StagedPartition, Writer } from "../../core/model/writer.js";
-import type { OptionsShape } from "../../core/options.js";
+import { FLAG, type OptionsShape } from "../../core/options.js";
 import { compression, publishFiles, type Layout } from "./publish-files.js";
 
 export interface FileWriterOptions {
@@ -10,7 +9,7 @@ export interface FileWriterOptions {
   readonly gzip?: boolean;
 }
 
-export const FILE_WRITER_OPTIONS: OptionsShape<FileWriterOptions> = { gzip: z.boolean().optional() };
+export const FILE_WRITER_OPTIONS: OptionsShape<FileWriterOptions> = { gzip: FLAG };
 
 /** `name` is the format's, and `options` are those that shape the bytes of its records. */
 export interface OutputFormat<Item> extends Identity {

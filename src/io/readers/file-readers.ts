@@ -1,7 +1,7 @@
 // The file readers that users call. Each checks its arguments, and reads either its format or a file of its own rejects.
 import { z } from "zod";
 import { FatalError } from "../../core/errors.js";
-import type { Json } from "../../core/json.js";
+import { displayJson, type Json } from "../../core/json.js";
 import type { PlanUpdate, Reader } from "../../core/model/reader.js";
 import { checkOptions, strictOptions, type OptionsShape } from "../../core/options.js";
 import type { CsvReaderOptions } from "../formats/csv/csv-options.js";
@@ -144,14 +144,12 @@ function formatReader<Item, Options extends object>(
       `${caller}: the location is ${JSON.stringify(location)}; give a file's path or s3:// URL as the first argument`,
     );
   }
-  checkOptions(caller, given, strictOptions(format.options).partial());
-  const options = withoutNulls(given);
+  const options = checkOptions(caller, given, strictOptions(format.options).partial());
   const reader = format.reader(location, options) as Reader<Item>;
-  return orRejectsFile(location, forRejects ? { ...options, ...forRejects } : options, reader);
-}
-
-/** The check takes null for an option that is left out, so the formats must too. */
-function withoutNulls<Options extends object>(options: Options): Options {
-  if (options && !Object.values(options).includes(null)) return options;
-  return Object.fromEntries(Object.entries(options ?? {}).filter(([, value]) => value !== null)) as Options;
+  // Loosening the schema is a usual fix, and it leaves the cells that were read as they were.
+  const stated = JSON.parse(displayJson({ ...options, schema: undefined })) as Record<string, Json>;
+  return {
+    ...orRejectsFile(location, forRejects ? { ...options, ...forRejects } : options, reader),
+    readerIdentity: { name: caller, location, options: stated },
+  };
 }

@@ -2,11 +2,10 @@ import { createHash } from "node:crypto";
 import { inspect } from "node:util";
 import { FatalError } from "../../core/errors.js";
 import type { Cursor, Reader } from "../../core/model/reader.js";
-import { checkOptions, strictOptions } from "../../core/options.js";
+import { FLAG, checkOptions, strictOptions } from "../../core/options.js";
 import { openItems, type ItemSource } from "../input/item-source.js";
 import { openSnapshot, takeSnapshot, type Snapshot } from "../input/snapshot.js";
 import { jsonText } from "../output/json-text.js";
-import { FLAG } from "../schema/record-options.js";
 
 export interface ItemsReaderOptions {
   /**
@@ -23,6 +22,7 @@ export interface ItemsReaderOptions {
 export function itemsReader<Item>(source: ItemSource<Item>, options: ItemsReaderOptions = {}): Reader<Item> {
   checkOptions("itemsReader", options, strictOptions<ItemsReaderOptions>({ snapshot: FLAG }).partial());
   const reader: Reader<Item, Snapshot | null, CheckedPosition | number> = {
+    readerIdentity: { name: "itemsReader" },
     async *plan(context) {
       const snapshot = options.snapshot ? await takeSnapshot(source, context) : null;
       const size = snapshot?.count ?? (Array.isArray(source) ? source.length : undefined);

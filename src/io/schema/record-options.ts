@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { wholeNumber, type OptionsShape } from "../../core/options.js";
+import { FLAG, wholeNumber, type OptionsShape } from "../../core/options.js";
 
 /** A zod 4 schema that gives `Item`. Comparing all of `z.ZodType` across two copies of zod can exhaust the compiler. */
 export interface RecordSchema<Item = unknown> {
@@ -37,11 +37,6 @@ export interface RecordOptions<Item = unknown> extends ValueOptions<Item> {
   /** Removes the apostrophe that `csvWriter` puts before text such as `=A1`. @default false */
   readonly unescapeFormulas?: boolean;
 }
-
-/** Any value counts as it would in an `if`, but for text such as "false", which would mean the opposite. */
-export const FLAG = z.custom((value) => typeof value !== "string" || !/^(?:false|no|off|0)$/i.test(value), {
-  error: "use true or false",
-});
 
 const PER_FIELD = z.union([z.string(), z.object({})], { error: "use text, or an object with text for each field" });
 

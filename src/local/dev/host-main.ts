@@ -3,7 +3,7 @@ import type { ControlReply } from "../../core/operations/remote.js";
 import { hidePasswords, messageOf } from "../../core/errors.js";
 import type { LogEntry } from "../../core/ports/logger.js";
 import { portableEntry } from "../lane-threads.js";
-import { configureGarbageCollector } from "../tune-collector.js";
+import { configureGarbageCollector } from "../tune-gc.js";
 import type { HostMessage, HostCommand, HostSettings } from "./host-protocol.js";
 import { HostedJobs } from "./hosted-jobs.js";
 

@@ -2,10 +2,10 @@ import type { ScanCommandOutput } from "@aws-sdk/client-dynamodb";
 import { z } from "zod";
 import { FatalError, messageOf } from "../../../core/errors.js";
 import type { Cursor, Reader } from "../../../core/model/reader.js";
-import { strictOptions } from "../../../core/options.js";
+import { checkOptions, FLAG, strictOptions } from "../../../core/options.js";
 import { SOURCE_RULES } from "../../schema/source-rules.js";
 import { convertBatch, documentConverter, type DocumentSchema } from "../../schema/typed-records.js";
-import { checkedOptions, FLAG, schemaOption, unlessOff } from "../options.js";
+import { schemaOption, unlessOff } from "../options.js";
 import { type Attributes, fromAttributes, toAttributes } from "./attributes.js";
 import { keyAttributes, keyNames, type StoredKey, storedKey } from "./keys.js";
 import { countOption, laneTable, placeOf, Requests, type Table, TABLE_OPTION } from "./table.js";
@@ -55,10 +55,12 @@ type Segment = { readonly Segment: number; readonly TotalSegments: number } | nu
 
 /** Reads a query, or a scan in parallel segments, and resumes after the last committed item's key. */
 export function dynamoDbReader<Item = Record<string, unknown>>(options: DynamoDbReaderOptions<Item>): Reader<Item> {
-  options = checkedOptions("dynamoDbReader", options, OPTIONS);
-  const isQuery = options.query !== undefined;
+  options = checkOptions("dynamoDbReader", options, OPTIONS);
+  const { table, index, query, filter, descending } = options;
+  const isQuery = query !== undefined;
 
   const reader: Reader<Item, Segment, StoredKey> = {
+    readerIdentity: { name: "dynamoDbReader", options: { table, index, query, filter, descending } },
     async *plan(context) {
       indexOf(await laneTable(context, options.table), options);
       const TotalSegments = isQuery ? 1 : (options.segments ?? context.lanes);

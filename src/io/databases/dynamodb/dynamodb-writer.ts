@@ -2,10 +2,10 @@ import type { WriteRequest } from "@aws-sdk/client-dynamodb";
 import { z } from "zod";
 import { BadRecordError, messageOf } from "../../../core/errors.js";
 import type { Writer } from "../../../core/model/writer.js";
-import { strictOptions } from "../../../core/options.js";
+import { checkOptions, strictOptions } from "../../../core/options.js";
 import { nameOf, statusOf } from "../../aws-sdk/errors.js";
 import { inParallel } from "../../storage/in-parallel.js";
-import { checkedOptions, unlessOff } from "../options.js";
+import { unlessOff } from "../options.js";
 import { mapRecords } from "../records.js";
 import { type Attributes, sizeOf, toAttributes } from "./attributes.js";
 import { checkKeys, keyNames, storedKey } from "./keys.js";
@@ -36,11 +36,13 @@ const OPTIONS = strictOptions<DynamoDbWriterOptions>({
  * leaves the same items if each key occurs once in the input.
  */
 export function dynamoDbWriter<Item extends object = object>(options: DynamoDbWriterOptions): Writer<Item> {
-  options = checkedOptions("dynamoDbWriter", options, OPTIONS);
+  options = checkOptions("dynamoDbWriter", options, OPTIONS);
   const { parallelRequests = 8, types = {} } = options;
   const decimals = new Set(Object.keys(types));
 
   return {
+    writerIdentity: { name: "a DynamoDB table", options: { types } },
+    safeToRepeat: true,
     open: async (context) => void (await laneTable(context, options.table)),
     target: () => placeOf(options.table),
     async write(records, context) {

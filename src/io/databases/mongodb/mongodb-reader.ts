@@ -4,11 +4,11 @@ import { FatalError } from "../../../core/errors.js";
 import { isPlainObject } from "../../../core/json.js";
 import type { ChunkContext } from "../../../core/model/context.js";
 import type { Cursor, Reader } from "../../../core/model/reader.js";
-import { strictOptions } from "../../../core/options.js";
+import { checkOptions, FLAG, strictOptions } from "../../../core/options.js";
 import { exactInteger, parseDecimal } from "../../schema/numbers.js";
 import { SOURCE_RULES } from "../../schema/source-rules.js";
 import { convertBatch, documentConverter, type DocumentSchema } from "../../schema/typed-records.js";
-import { checkedOptions, FLAG, schemaOption, unlessOff } from "../options.js";
+import { schemaOption, unlessOff } from "../options.js";
 import { checkSource, repeatedKey, unusableKey } from "./check-source.js";
 import { ADDRESS_OPTIONS, type CollectionAddress, onCollection } from "./database.js";
 import { afterKey, bsonTypeOf, KEY_OPTION, keyPaths, keyProblemIn, valueAt } from "./keyset.js";
@@ -54,10 +54,11 @@ const EXACT = { useBigInt64: true, bsonRegExp: true };
 
 /** Reads a find or an aggregation in the order of its key, and resumes after the last committed key. */
 export function mongoDbReader<Item = Record<string, unknown>>(options: MongoDbReaderOptions<Item>): Reader<Item> {
-  options = checkedOptions("mongoDbReader", options, OPTIONS);
+  options = checkOptions("mongoDbReader", options, OPTIONS);
   const paths = [...new Set([...keyPaths(options.key), "_id"])];
 
   const reader: Reader<Item, string[], Position> = {
+    readerIdentity: { name: "mongoDbReader", options: { collection: options.collection } },
     async *plan(context) {
       const size = await onCollection(context, options, async (collection, { db }) => {
         await checkSource(db, collection, options, paths);

@@ -3,8 +3,8 @@ import { z } from "zod";
 import { BadRecordError, FatalError } from "../../../core/errors.js";
 import type { StepContext } from "../../../core/model/context.js";
 import type { Writer } from "../../../core/model/writer.js";
-import { strictOptions } from "../../../core/options.js";
-import { checkedOptions, unlessOff } from "../options.js";
+import { checkOptions, strictOptions } from "../../../core/options.js";
+import { unlessOff } from "../options.js";
 import { mapRecords } from "../records.js";
 import { ADDRESS_OPTIONS, type CollectionAddress, onCollection, placeOf } from "./database.js";
 import { codeOf, refusedDocument } from "./errors.js";
@@ -35,7 +35,7 @@ const NO_SUCH_COLLECTION = 26;
  * if each key occurs once in the input. A record that the server refuses is rejected with the server's reason.
  */
 export function mongoDbWriter<Item extends object = object>(options: MongoDbWriterOptions): Writer<Item> {
-  options = checkedOptions("mongoDbWriter", options, OPTIONS);
+  options = checkOptions("mongoDbWriter", options, OPTIONS);
   const paths = keyPaths(options.key);
   const { mode = "replace" } = options;
   const types = new Map(Object.entries(options.types ?? {}));
@@ -50,6 +50,8 @@ export function mongoDbWriter<Item extends object = object>(options: MongoDbWrit
     });
 
   return {
+    writerIdentity: { name: "a MongoDB collection", options: { key: paths, mode, types: options.types } },
+    safeToRepeat: true,
     open: (context) =>
       context.use({ key: `chunkline/mongodb index ${placeOf(options)} ${paths.join()}`, open: warnOfMissingIndex }),
     target: () => placeOf(options),

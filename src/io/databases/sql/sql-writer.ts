@@ -1,6 +1,5 @@
 import { z } from "zod";
 import { BadRecordError, isBadRecord } from "../../../core/errors.js";
-import { digest } from "../../../core/ids.js";
 import type { StepContext } from "../../../core/model/context.js";
 import type { UninferredItem } from "../../../core/model/step.js";
 import type { Identity, Writer } from "../../../core/model/writer.js";
@@ -8,8 +7,9 @@ import { checkOptions, functionOption, strictOptions } from "../../../core/optio
 import type { SqlSession } from "./driver.js";
 import { ledgerOf } from "./ledger.js";
 import { laneSession } from "./sessions.js";
-import { existingTable, statementFor, type SqlText } from "./sql-text.js";
+import { abridged, existingTable, statementFor, type SqlText } from "./sql-text.js";
 import { tableLoader, type TableLoader, type TableOptions } from "./table-loader.js";
+import { nameOption } from "../options.js";
 
 interface ConnectionOption {
   /** A connection's name, not its URL. */
@@ -24,12 +24,9 @@ interface StatementOptions<Item> {
 
 export type SqlWriterOptions<Item = object> = ConnectionOption & (TableOptions<Item> | StatementOptions<Item>);
 
-const EXAMPLE = 'as in sqlWriter({ connection: "shop", table: "orders" })';
-const nameOf = (what: string): z.ZodType => z.string(`give ${what}'s name, ${EXAMPLE}`).min(1);
-
 const TABLE_OPTIONS = strictOptions<ConnectionOption & TableOptions<object>>({
-  connection: nameOf("a connection"),
-  table: nameOf("a table"),
+  connection: nameOption("a connection", "shop"),
+  table: nameOption("a table", "orders"),
   mode: z.enum(["insert", "upsert", "ignore"]).optional(),
   key: z.union([z.string(), z.array(z.string())], "use a column's name, or a list of them").optional(),
   columns: z
@@ -37,7 +34,7 @@ const TABLE_OPTIONS = strictOptions<ConnectionOption & TableOptions<object>>({
     .optional(),
 });
 const STATEMENT_OPTIONS = strictOptions<ConnectionOption & StatementOptions<object>>({
-  connection: nameOf("a connection"),
+  connection: nameOption("a connection", "shop"),
   statement: z.union(
     [z.string(), z.record(z.string(), z.string().optional())],
     "use SQL text, or one for each kind of database",
@@ -50,13 +47,15 @@ const STATEMENT_OPTIONS = strictOptions<ConnectionOption & StatementOptions<obje
  * rows, in the table `chunkline_ledger`. A record that the database refuses is rejected with the database's reason.
  */
 export function sqlWriter<Item = UninferredItem>(options: SqlWriterOptions<Item>): Writer<Item> {
-  if (hasStatement(options)) checkOptions("sqlWriter with a statement", options, STATEMENT_OPTIONS);
-  else checkOptions("sqlWriter", options, TABLE_OPTIONS);
-  const sessionOf = (context: StepContext): Promise<SqlSession> => laneSession(context, options.connection, "writing");
+  options = hasStatement(options)
+    ? checkOptions("sqlWriter with a statement", options, STATEMENT_OPTIONS)
+    : checkOptions("sqlWriter", options, TABLE_OPTIONS);
+  const { connection } = options;
+  const sessionOf = (context: StepContext): Promise<SqlSession> => laneSession(context, connection, "writing");
   const ledger: Writer<Item>["ledger"] = async (context) => ledgerOf(await sessionOf(context));
   if (hasStatement(options)) {
     return {
-      writerIdentity: statementIdentity(options.statement),
+      writerIdentity: { name: "a SQL statement", options: { statement: abridged(options.statement) } },
       ledger,
       target: async (context) => (await sessionOf(context)).place,
       write: async (items, context) => runForEach(await sessionOf(context), options, items),
@@ -68,7 +67,7 @@ export function sqlWriter<Item = UninferredItem>(options: SqlWriterOptions<Item>
   const loaderOf = async (context: StepContext): Promise<TableLoader<Item>> => {
     const session = await sessionOf(context);
     const loader =
-      loaders.get(session) ?? tableLoader(await existingTable(session, options.connection, options.table), options);
+      loaders.get(session) ?? tableLoader(await existingTable(session, connection, options.table), options);
     loaders.set(session, loader);
     return loader;
   };
@@ -91,14 +90,6 @@ function tableIdentity<Item>({ table, columns }: TableOptions<Item>): Identity {
   const sourceOf = (from: unknown): string => (typeof from === "function" ? "a function" : String(from));
   const sources = columns && Object.entries(columns).map(([name, from]) => [name, sourceOf(from)] as const);
   return { name: `table "${table}"`, options: { columns: sources && Object.fromEntries(sources) } };
-}
-
-function statementIdentity(statement: SqlText): Identity {
-  const text = (typeof statement === "string" ? statement : Object.values(statement).join("; "))
-    .replace(/\s+/g, " ")
-    .trim();
-  const shown = text.length > 200 ? `${text.slice(0, 160)}… (${digest(text)})` : text;
-  return { name: "a SQL statement", options: { statement: shown } };
 }
 
 async function runForEach<Item>(

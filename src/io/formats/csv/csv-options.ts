@@ -1,7 +1,7 @@
 import { z } from "zod";
-import type { OptionsShape } from "../../../core/options.js";
+import { FLAG, type OptionsShape } from "../../../core/options.js";
 import type { TextOptions } from "../../input/text-input.js";
-import { FLAG, RECORD_OPTIONS, type RecordOptions } from "../../schema/record-options.js";
+import { RECORD_OPTIONS, type RecordOptions } from "../../schema/record-options.js";
 
 export interface CsvReaderOptions<Item = unknown> extends RecordOptions<Item>, TextOptions {
   /** One ASCII character. @default that of a `sep=` line, or detected among comma, semicolon, tab and pipe */

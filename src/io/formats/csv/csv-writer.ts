@@ -2,7 +2,7 @@ import { z } from "zod";
 import { BadRecordError, messageOf, StepChangedError } from "../../../core/errors.js";
 import type { StagedPartition, Writer } from "../../../core/model/writer.js";
 import { didYouMean } from "../../../core/nearest.js";
-import { checkOptions, strictOptions } from "../../../core/options.js";
+import { checkOptions, FLAG, strictOptions } from "../../../core/options.js";
 import { jsonText } from "../../output/json-text.js";
 import { escapeFormula } from "../../schema/formulas.js";
 import { csvCell, csvLine, splitOwnRows } from "./csv-text.js";
@@ -31,14 +31,14 @@ const OPTIONS = strictOptions<CsvWriterOptions>({
     .array(z.string())
     .refine((names) => names.length > 0 && new Set(names).size === names.length, "name one field or more, each once")
     .optional(),
-  header: z.boolean().optional(),
+  header: FLAG,
   delimiter: z
     .string()
     .regex(/^[^"\r\n]$/, "use one character other than a quote or a line end")
     .optional(),
   lineEnd: z.enum(["\n", "\r\n"]).optional(),
-  bom: z.boolean().optional(),
-  escapeFormulas: z.boolean().optional(),
+  bom: FLAG,
+  escapeFormulas: FLAG,
   ...FILE_WRITER_OPTIONS,
 });
 
@@ -66,14 +66,8 @@ export function csvWriter<Item extends object = UninferredItem>(
   options: CsvWriterOptions<NoInfer<Item>> = {},
 ): Writer<Item> {
   checkOptions("csvWriter", options, OPTIONS);
-  const {
-    columns: given,
-    header = true,
-    delimiter = ",",
-    lineEnd = "\n",
-    bom = false,
-    escapeFormulas = true,
-  } = options;
+  const given = options.columns ?? undefined;
+  const { header = true, delimiter = ",", lineEnd = "\n", bom = false, escapeFormulas = true } = options;
   const dialect = { header, delimiter, lineEnd, bom, escapeFormulas };
   const stagedBy = ({ writerContext }: StagedPartition): Staged => writerContext;
 

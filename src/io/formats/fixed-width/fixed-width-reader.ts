@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { wholeNumber } from "../../../core/options.js";
+import { FLAG, wholeNumber } from "../../../core/options.js";
 import type { ReadableFormat } from "../../input/file-format.js";
 import { LineScanner } from "../../input/line-scanner.js";
 import { READ_SIZES } from "../../input/read-blocks.js";
@@ -8,7 +8,7 @@ import { parsedBatches, scannedFormat, tryParse, type Parse } from "../../input/
 import { TOP, type Position, type TextInput, type TextOptions } from "../../input/text-input.js";
 import { textReader, type TextFormat } from "../../input/text-reader.js";
 import { findHeader } from "../../schema/find-header.js";
-import { FLAG, VALUE_OPTIONS, type ValueOptions } from "../../schema/record-options.js";
+import { VALUE_OPTIONS, type ValueOptions } from "../../schema/record-options.js";
 import { planRecords, rowConverter, sourceRow, type RecordPlan } from "../../schema/record-plan.js";
 import { lineCutter, type LayoutOptions } from "./layout.js";
 

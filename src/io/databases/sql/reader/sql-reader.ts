@@ -1,16 +1,17 @@
 import { z } from "zod";
 import type { Cursor, Reader } from "../../../../core/model/reader.js";
-import { strictOptions } from "../../../../core/options.js";
+import { checkOptions, strictOptions } from "../../../../core/options.js";
 import type { RecordSchema } from "../../../schema/record-options.js";
 import { SOURCE_RULES } from "../../../schema/source-rules.js";
 import { convertBatch, typedRowConverter } from "../../../schema/typed-records.js";
-import { checkedOptions, keyOption, nameOption, schemaOption, unlessOff } from "../../options.js";
+import { keyOption, nameOption, schemaOption, unlessOff } from "../../options.js";
 import type { SqlRow } from "../driver.js";
 import { chooseKey } from "./key-columns.js";
 import { Keyset } from "./keyset.js";
 import { openRange, splitRanges, wholeRange, type RangePosition, type RangeSpec, type Unsplit } from "./ranges.js";
 import { openRows, snapshotParts, type SnapshotSpec } from "./row-snapshot.js";
 import { openSource, placeOf, type SourceOptions } from "./source.js";
+import { abridged } from "../sql-text.js";
 
 export type SqlReaderOptions<Item = SqlRow> = SourceOptions & {
   /**
@@ -39,10 +40,14 @@ const HINT = "Correct the schema, or name the column with AS in a query";
 
 /** Reads a table or a query in the order of its key, and resumes after the last committed key. */
 export function sqlReader<Item = SqlRow>(options: SqlReaderOptions<Item>): Reader<Item> {
-  options = checkedOptions("sqlReader", options, OPTIONS);
+  options = checkOptions("sqlReader", options, OPTIONS);
   const names = options.key === undefined ? undefined : [...new Set([options.key].flat())];
 
   const reader: Reader<Item, RangeSpec | SnapshotSpec, RangePosition | number> = {
+    readerIdentity: {
+      name: "sqlReader",
+      options: { table: options.table, query: options.query && abridged(options.query) },
+    },
     async *plan(given) {
       // A step with `partitions` has chosen its own ranges, and one below its threshold is meant to stay whole.
       const context = given.partition === undefined ? given : { ...given, lanes: 1 };
