@@ -67,6 +67,3 @@ function tlsOf(query: URLSearchParams, host: string, place: string): ConnectionO
   const anyName = mode === "verify-full" ? {} : { checkServerIdentity: (): undefined => undefined };
   return { host, ca, cert, key, rejectUnauthorized: mode !== "require", ...anyName };
 }
-
-/** Node's codes for a socket that failed, and that a retry may find working. */
-export const NETWORK_ERROR = /^(?:ECONN\w+|EPIPE|ETIMEDOUT|E(?:HOST|NET)(?:UNREACH|DOWN)|EAI_AGAIN|EADDRNOTAVAIL)$/;

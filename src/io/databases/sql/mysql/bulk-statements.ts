@@ -1,9 +1,10 @@
 // Encodes a batch into packets for MariaDB's bulk command: each column's type once, and then row after row.
 import type { RowBatch, SqlRow } from "../driver.js";
+import { badValue } from "../values/refusal.js";
 import { BulkBuffer } from "./bulk-buffer.js";
 import { BULK_HEADER_BYTES } from "./bulk-command.js";
 import { isExactDate, type MysqlColumn } from "./column-values.js";
-import { badValue, bindRecord, boundNull, type Statement, type StatementLimits } from "./statements.js";
+import { bindRecord, boundNull, type Statement, type StatementLimits } from "./statements.js";
 
 const [DOUBLE, LONGLONG, DATETIME, BLOB, VAR_STRING] = [5, 8, 12, 252, 253];
 const [VALUE_FOLLOWS, IS_NULL] = [0, 1];

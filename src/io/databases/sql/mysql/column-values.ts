@@ -2,10 +2,9 @@
 import { jsonText } from "../../../output/json-text.js";
 import { isoTime } from "../../../output/iso-time.js";
 import type { SqlColumn } from "../driver.js";
-import { exactDecimal, exactFloat } from "../values/numbers.js";
+import { booleanOf, exactDecimal, exactFloat } from "../values/numbers.js";
 import { refusal, unwrapped } from "../values/refusal.js";
 import { dayText, exactClock, exactInstant, instantText } from "../values/times.js";
-import { booleanOf } from "../values/booleans.js";
 
 export type BoundValue = string | number | Uint8Array | null;
 

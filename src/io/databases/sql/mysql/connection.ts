@@ -1,8 +1,9 @@
 import type { Socket } from "node:net";
 import type { Connection as CallbackConnection } from "mysql2";
 import type * as Mysql from "mysql2/promise";
-import { BadRecordError, FatalError, isTransient, messageOf, TransientError } from "../../../../core/errors.js";
+import { BadRecordError, FatalError, isTransient, TransientError } from "../../../../core/errors.js";
 import type { QueryResult, SqlRow } from "../driver.js";
+import { bindValues } from "../values/refusal.js";
 import { type BulkOutcome, executeBulk } from "./bulk-command.js";
 import { asText, dateTime } from "./column-values.js";
 import { isRecordError, classify, DUPLICATE_KEY, type Failure } from "./errors.js";
@@ -133,13 +134,7 @@ export class Connection {
         `the statement has ${wanted} placeholder(s) and ${given.length} value(s); give one for each ?`,
       );
     }
-    const values = given.map((value, index) => {
-      try {
-        return this.parameterOf(value);
-      } catch (cause) {
-        throw new BadRecordError(`value ${index + 1} of the statement: ${messageOf(cause)}`, { cause });
-      }
-    });
+    const values = bindValues(given, (value) => this.parameterOf(value));
     this.checkSize(values);
     return values;
   }

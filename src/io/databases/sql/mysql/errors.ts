@@ -1,6 +1,6 @@
 // The numbers are those of the MySQL and MariaDB error references. SQLSTATE alone is too coarse: most are HY000.
 import { BadRecordError, FatalError, messageOf, TransientError } from "../../../../core/errors.js";
-import { NETWORK_ERROR } from "../server-url.js";
+import { NETWORK_ERROR } from "../server-session.js";
 
 export interface Failure {
   readonly errno?: number;

@@ -5,17 +5,18 @@ import type { Connection } from "./connection.js";
 import { describeTable, quote } from "./describe.js";
 import { takeOver } from "./take-over.js";
 import { LEDGER_TABLE } from "../ledger.js";
+import { ServerSession } from "../server-session.js";
 import { parseServerUrl, type Server } from "../server-url.js";
 import { MysqlTable, requireTransactions } from "./table.js";
-import { Transaction } from "./transaction.js";
+import type { Transaction } from "./transaction.js";
 
 export async function connect(url: string, lookUp: () => Promise<string>): Promise<SqlSession> {
   const server = serverAt(url);
   const mysql = await import("mysql2").catch((cause: unknown) => {
     throw new FatalError(`${server.place} needs the MySQL driver; run npm install mysql2`, { cause });
   });
-  const reopen = async (): Promise<Connection> => openConnection(mysql, serverAt(await lookUp()));
-  return new MysqlSession(server.place, new Transaction(await openConnection(mysql, server)), reopen);
+  const reopen = async (): Promise<Transaction> => openConnection(mysql, serverAt(await lookUp()));
+  return new MysqlSession(server.place, await openConnection(mysql, server), reopen);
 }
 
 const serverAt = (url: string): Server => parseServerUrl(url, "mysql", 3306);
@@ -44,7 +45,7 @@ const KEYSET: KeysetAbilities = {
   },
 };
 
-class MysqlSession implements SqlSession {
+class MysqlSession extends ServerSession<Transaction> implements SqlSession {
   readonly dialect = "mysql";
   readonly quote = quote;
   readonly ledgerSyntax = {
@@ -54,30 +55,23 @@ class MysqlSession implements SqlSession {
     unlessPresent: "ON DUPLICATE KEY UPDATE epoch = epoch",
   };
   readonly keyset = KEYSET;
-  private reopening: Promise<Transaction> | undefined;
-
-  constructor(
-    readonly place: string,
-    private transaction: Transaction,
-    private readonly open: () => Promise<Connection>,
-  ) {}
 
   async query(sql: string, values: readonly unknown[] = []): Promise<QueryResult> {
-    const connection = await this.connection();
+    const connection = await this.use();
     const { warnings, ...result } = await connection.query(sql, values);
     // Outside a transaction it is too late to take the statement back.
-    if (this.transaction.isOpen) await connection.checkWarnings(warnings);
+    if (this.connection.inTransaction) await connection.checkWarnings(warnings);
     return result;
   }
 
   async *stream(sql: string, values: readonly unknown[], size: number): AsyncIterable<SqlRow[]> {
-    yield* (await this.connection()).stream(sql, values, size);
+    yield* (await this.use()).stream(sql, values, size);
   }
 
   async describe(table: string): Promise<SqlTable | undefined> {
-    const description = await describeTable(await this.connection(), table);
+    const description = await describeTable(await this.use(), table);
     if (description && table === LEDGER_TABLE) requireTransactions(description);
-    return description && new MysqlTable(() => this.connection(), description);
+    return description && new MysqlTable(() => this.use(), description);
   }
 
   async begin(): Promise<void> {
@@ -88,31 +82,7 @@ class MysqlSession implements SqlSession {
     await takeOver((await this.live()).connection, partition, epoch);
   }
 
-  attempt<T>(work: () => Promise<T>): Promise<T> {
-    return this.transaction.attempt(work);
-  }
-
-  commit(): Promise<void> {
-    return this.transaction.commit();
-  }
-
-  rollback(): Promise<void> {
-    return this.transaction.rollback();
-  }
-
-  close(): Promise<void> {
-    return this.transaction.connection.close();
-  }
-
-  private async connection(): Promise<Connection> {
+  private async use(): Promise<Connection> {
     return (await this.live()).use();
-  }
-
-  /** A lost connection is replaced only between transactions, or half of one would commit by itself. */
-  private async live(): Promise<Transaction> {
-    if (!this.transaction.connection.isLost || this.transaction.isOpen) return this.transaction;
-    return (this.reopening ??= this.open()
-      .then((connection) => (this.transaction = new Transaction(connection)))
-      .finally(() => (this.reopening = undefined)));
   }
 }

@@ -1,6 +1,6 @@
 // Cuts a batch into multi-row statements that fit in a packet.
-import { BadRecordError, messageOf } from "../../../../core/errors.js";
 import type { RowBatch } from "../driver.js";
+import { badValue } from "../values/refusal.js";
 import type { BoundValue, MysqlColumn } from "./column-values.js";
 
 /**
@@ -81,8 +81,4 @@ export function bindRecord(batch: RowBatch, index: number, values: BoundValue[])
 export function boundNull({ replacesNull }: MysqlColumn): null {
   if (replacesNull) throw new RangeError("it cannot be null");
   return null;
-}
-
-export function badValue({ name, type }: MysqlColumn, index: number, cause: unknown): BadRecordError {
-  return new BadRecordError(`column "${name}" (${type}): ${messageOf(cause)}`, { column: name, index, cause });
 }

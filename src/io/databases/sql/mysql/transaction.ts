@@ -5,22 +5,26 @@ import type { Connection } from "./connection.js";
  * needs no savepoint. A chunk's first INSERT therefore leaves at once, and two round trips are saved.
  */
 export class Transaction {
-  isOpen = false;
+  inTransaction = false;
   private autocommits = true;
   private isUntouched = true;
   private depth = 0;
 
   constructor(readonly connection: Connection) {}
 
+  get isLost(): boolean {
+    return this.connection.isLost;
+  }
+
   async begin(): Promise<void> {
     await this.setAutocommit(false);
-    this.isOpen = true;
+    this.inTransaction = true;
     this.isUntouched = true;
   }
 
   /** The connection, ready for a statement: inside the transaction if it is open, and on its own otherwise. */
   async use(): Promise<Connection> {
-    if (!this.isOpen) await this.setAutocommit(true);
+    if (!this.inTransaction) await this.setAutocommit(true);
     this.isUntouched = false;
     return this.connection;
   }
@@ -43,12 +47,16 @@ export class Transaction {
 
   async commit(): Promise<void> {
     await this.connection.run("COMMIT");
-    this.isOpen = false;
+    this.inTransaction = false;
   }
 
   async rollback(): Promise<void> {
-    if (this.isOpen) await this.undo("ROLLBACK");
-    this.isOpen = false;
+    if (this.inTransaction) await this.undo("ROLLBACK");
+    this.inTransaction = false;
+  }
+
+  close(): Promise<void> {
+    return this.connection.close();
   }
 
   private async undo(sql: string): Promise<void> {

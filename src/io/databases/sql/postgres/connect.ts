@@ -1,13 +1,10 @@
 import type { Client } from "pg";
-import { FatalError, isBadRecord } from "../../../../core/errors.js";
+import { FatalError } from "../../../../core/errors.js";
+import { CONNECT_TIMEOUT_MS, KEEP_ALIVE_MS, openingError } from "../server-session.js";
 import type { Server } from "../server-url.js";
 import { PostgresConnection } from "./connection.js";
 import { classify } from "./errors.js";
 import { exactTypes } from "./read-values.js";
-
-const CONNECT_TIMEOUT_MS = 15_000;
-/** Under the 350 seconds after which a NAT gateway forgets an idle connection. */
-const KEEP_ALIVE_MS = 30_000;
 
 /** Values are read and placeholders found by these. */
 const FIXED_SETTINGS: Readonly<Record<string, string>> = {
@@ -45,10 +42,7 @@ export async function openConnection(ClientClass: typeof Client, server: Server)
     return connection;
   } catch (cause) {
     client.connection.stream.destroy();
-    const error = classify(cause, place);
-    throw isBadRecord(error)
-      ? new FatalError(`${place}: ${error.message}; fix the connection's URL`, { cause })
-      : error;
+    throw openingError(classify(cause, place), place, cause);
   }
 }
 

@@ -1,6 +1,7 @@
 import type { Client, QueryConfig, QueryResult as PgResult } from "pg";
 import { FatalError, isTransient, TransientError } from "../../../../core/errors.js";
 import type { QueryResult, SqlRow } from "../driver.js";
+import { bindValues } from "../values/refusal.js";
 import { copyIn } from "./copy-in.js";
 import { classify } from "./errors.js";
 import { parameterTypes, toParameter } from "./parameters.js";
@@ -37,7 +38,7 @@ export class PostgresConnection {
     return this.serialized(async () => {
       if (this.unsent.length > 0) await this.client.query(this.afterUnsent(""));
       const types = values.some(Array.isArray) ? await parameterTypes(this.client, text) : [];
-      const bound = values.map((value, index) => toParameter(value, index, types[index]));
+      const bound = bindValues(values, (value, at) => toParameter(value, types[at]));
       // The extended protocol takes one statement only, also when there are no values.
       const query = { text, values: bound, queryMode: "extended" } as QueryConfig;
       const { rows, rowCount, command } = await this.client.query<SqlRow>(query);

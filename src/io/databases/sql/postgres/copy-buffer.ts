@@ -34,9 +34,8 @@ export class CopyBuffer extends BinaryBuffer {
   }
 
   textField(text: string): void {
-    const at = this.take(4);
-    this.text(text);
-    this.view.setInt32(at, this.length - at - 4);
+    const at = this.field(Buffer.byteLength(text));
+    this.bytes.write(text, at);
   }
 
   /** False, with nothing appended, unless the text is ASCII without NUL. For short text this beats a native call. */
@@ -52,11 +51,6 @@ export class CopyBuffer extends BinaryBuffer {
       bytes[at + index] = code;
     }
     return true;
-  }
-
-  text(text: string): void {
-    const at = this.take(Buffer.byteLength(text));
-    this.bytes.write(text, at);
   }
 }
 

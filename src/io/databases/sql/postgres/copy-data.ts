@@ -1,14 +1,16 @@
 // The content of a COPY FROM STDIN: https://www.postgresql.org/docs/current/sql-copy.html
-import { BadRecordError, messageOf } from "../../../../core/errors.js";
 import type { RowBatch, SqlColumn } from "../driver.js";
+import { badValue } from "../values/refusal.js";
 import { CopyBuffer, type Encoder } from "./copy-buffer.js";
 
-export interface EncodedColumn extends SqlColumn {
+export interface PostgresColumn extends SqlColumn {
   readonly encoder: Encoder;
+  /** Its type with no domain and no length, since a cast to those would cut a value where an assignment refuses it. */
+  readonly castType: string;
 }
 
-export interface EncodedBatch extends RowBatch {
-  readonly columns: readonly EncodedColumn[];
+export interface PostgresBatch extends RowBatch {
+  readonly columns: readonly PostgresColumn[];
 }
 
 /** Small enough that the server starts at once, and works while the rest is encoded. */
@@ -21,18 +23,18 @@ const TEXT_SPECIAL = /[\\\t\n\r]/g;
 const TEXT_ESCAPES: Readonly<Record<string, string>> = { "\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r" };
 
 /** Every column's encoder must have a binary form. */
-export function* binaryCopyData(batch: EncodedBatch): Generator<Buffer> {
+export function* binaryCopyData(batch: PostgresBatch): Generator<Buffer> {
   for (let row = 0; row < batch.records.length;) {
     const out = new CopyBuffer(CAPACITY);
     if (row === 0) out.bytes.set(BINARY_HEADER, out.take(BINARY_HEADER.length));
     row = fillBinary(out, batch, row);
     if (row === batch.records.length) out.int16(BINARY_TRAILER);
-    yield out.bytes.subarray(0, out.length);
+    yield out.content;
   }
 }
 
 /** Gives the first row that is left over. */
-function fillBinary(out: CopyBuffer, batch: EncodedBatch, from: number): number {
+function fillBinary(out: CopyBuffer, batch: PostgresBatch, from: number): number {
   const { records, fields } = batch;
   const writers = batch.columns.map(({ encoder }) => encoder.binary!);
   let row = from;
@@ -48,12 +50,12 @@ function fillBinary(out: CopyBuffer, batch: EncodedBatch, from: number): number 
       }
     }
   } catch (cause) {
-    throw badValue(batch, row, column, cause);
+    throw badValue(batch.columns[column]!, batch.offset + row, cause, batch.fields[column]);
   }
   return row;
 }
 
-export function* textCopyData(batch: EncodedBatch): Generator<Buffer> {
+export function* textCopyData(batch: PostgresBatch): Generator<Buffer> {
   for (let row = 0; row < batch.records.length;) {
     let piece = "";
     for (; row < batch.records.length && piece.length < PIECE_BYTES; row++) {
@@ -67,20 +69,11 @@ export function* textCopyData(batch: EncodedBatch): Generator<Buffer> {
   }
 }
 
-export function cellText(batch: EncodedBatch, row: number, column: number): string | null {
+export function cellText(batch: PostgresBatch, row: number, column: number): string | null {
   const value = batch.records[row]![batch.fields[column]!];
   try {
     return value === null || value === undefined ? null : batch.columns[column]!.encoder.text(value);
   } catch (cause) {
-    throw badValue(batch, row, column, cause);
+    throw badValue(batch.columns[column]!, batch.offset + row, cause, batch.fields[column]);
   }
-}
-
-function badValue(batch: EncodedBatch, row: number, column: number, cause: unknown): BadRecordError {
-  const { name, type } = batch.columns[column]!;
-  return new BadRecordError(`column "${name}" (${type}): ${messageOf(cause)}`, {
-    column: batch.fields[column],
-    index: batch.offset + row,
-    cause,
-  });
 }

@@ -1,13 +1,8 @@
 import { foldCase, quote, type TableDescription, uniqueKeysIn } from "../base-table.js";
 import type { SqlRow } from "../driver.js";
 import type { PostgresConnection } from "./connection.js";
-import type { EncodedColumn } from "./copy-data.js";
+import type { PostgresColumn } from "./copy-data.js";
 import { encoderFor } from "./types/column-encoder.js";
-
-export interface PostgresColumn extends EncodedColumn {
-  /** Its type with no domain and no length, since a cast to those would cut a value where an assignment refuses it. */
-  readonly castType: string;
-}
 
 export interface PostgresDescription extends TableDescription<PostgresColumn> {
   /** COPY refuses views and row-level security, and ignores rules. */

@@ -1,7 +1,7 @@
 // The codes are SQLSTATEs: https://www.postgresql.org/docs/current/errcodes-appendix.html
 import type { DatabaseError } from "pg";
 import { BadRecordError, FatalError, messageOf, TransientError } from "../../../../core/errors.js";
-import { NETWORK_ERROR } from "../server-url.js";
+import { NETWORK_ERROR } from "../server-session.js";
 
 /** Data, constraints, a view's check option, a trigger's RAISE or ASSERT, and a value too large for its index. */
 const RECORD_ERRORS = /^(?:22|23|44|P0001|P0004|54000)/;

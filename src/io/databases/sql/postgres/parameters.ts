@@ -1,9 +1,6 @@
 import type { Client, Connection, Submittable } from "pg";
-import { BadRecordError, messageOf } from "../../../../core/errors.js";
 import { arrayEncoder } from "./types/arrays.js";
 import { byteaEncoder, plainText } from "./types/texts.js";
-
-export type Parameter = string | null;
 
 const JSON_OIDS = new Set([114, 3802]);
 
@@ -12,14 +9,10 @@ const itemText = (value: unknown): string =>
 const arrays = arrayEncoder({ text: itemText }, true);
 
 /** A statement's value as the server reads it. Its type matters only for an array, which has two spellings. */
-export function toParameter(value: unknown, index: number, type = 0): Parameter | Uint8Array {
-  try {
-    if (value === null || value === undefined) return null;
-    if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.length);
-    return Array.isArray(value) && !JSON_OIDS.has(type) ? arrays.text(value) : plainText(value);
-  } catch (cause) {
-    throw new BadRecordError(`value ${index + 1} of the statement: ${messageOf(cause)}`, { cause });
-  }
+export function toParameter(value: unknown, type = 0): string | Uint8Array | null {
+  if (value === null || value === undefined) return null;
+  if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.length);
+  return Array.isArray(value) && !JSON_OIDS.has(type) ? arrays.text(value) : plainText(value);
 }
 
 /** Asks the server for the OID of each parameter's type, and runs nothing. */

@@ -3,6 +3,7 @@ import { FatalError } from "../../../../core/errors.js";
 import { quote } from "../base-table.js";
 import type { QueryResult, SqlRow, SqlSession, SqlTable } from "../driver.js";
 import { USUAL_LEDGER_SYNTAX } from "../ledger.js";
+import { ServerSession } from "../server-session.js";
 import { parseServerUrl, type Server } from "../server-url.js";
 import { openConnection } from "./connect.js";
 import type { PostgresConnection } from "./connection.js";
@@ -35,19 +36,12 @@ const END_EARLIER = `
 /** 31 bits. Two partitions that share them could cost each other a retry, and nothing more. */
 const lockKey = (partition: string): number => createHash("sha256").update(partition).digest().readUInt32BE() >>> 1;
 
-class PostgresSession implements SqlSession {
+class PostgresSession extends ServerSession<PostgresConnection> implements SqlSession {
   readonly dialect = "postgres";
   readonly quote = quote;
   readonly ledgerSyntax = USUAL_LEDGER_SYNTAX;
   readonly keyset = { comparesRows: true };
   private openers: readonly string[] = [];
-  private reopening: Promise<PostgresConnection> | undefined;
-
-  constructor(
-    readonly place: string,
-    private connection: PostgresConnection,
-    private readonly open: () => Promise<PostgresConnection>,
-  ) {}
 
   async query(sql: string, values: readonly unknown[] = []): Promise<QueryResult> {
     const text = numberPlaceholders(sql, values.length);
@@ -85,32 +79,5 @@ class PostgresSession implements SqlSession {
   async takeOver(partition: string, epoch: number): Promise<void> {
     this.openers = [`SELECT pg_advisory_xact_lock_shared(${lockKey(partition)}, ${epoch})`];
     await (await this.live()).query(END_EARLIER, [lockKey(partition), epoch]);
-  }
-
-  attempt<T>(work: () => Promise<T>): Promise<T> {
-    return this.connection.attempt(work);
-  }
-
-  commit(): Promise<void> {
-    return this.connection.commit();
-  }
-
-  rollback(): Promise<void> {
-    return this.connection.rollback();
-  }
-
-  close(): Promise<void> {
-    return this.connection.close();
-  }
-
-  /** A lost connection is replaced only between transactions, or half of one would commit by itself. */
-  private async live(): Promise<PostgresConnection> {
-    if (!this.connection.isLost || this.connection.inTransaction) return this.connection;
-    this.reopening ??= this.connection
-      .close()
-      .then(this.open)
-      .then((connection) => (this.connection = connection))
-      .finally(() => (this.reopening = undefined));
-    return this.reopening;
   }
 }

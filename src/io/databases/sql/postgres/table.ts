@@ -2,14 +2,16 @@ import { BadRecordError, isBadRecord } from "../../../../core/errors.js";
 import { BaseTable, conflictClause, foldCase, quote } from "../base-table.js";
 import type { RowBatch, SqlColumn, WriteMode } from "../driver.js";
 import type { PostgresConnection } from "./connection.js";
-import { binaryCopyData, cellText, textCopyData } from "./copy-data.js";
-import type { PostgresColumn, PostgresDescription } from "./describe.js";
+import {
+  binaryCopyData,
+  cellText,
+  type PostgresBatch as Batch,
+  type PostgresColumn,
+  textCopyData,
+} from "./copy-data.js";
+import type { PostgresDescription } from "./describe.js";
 import { copyRowOf, sqlStateOf } from "./errors.js";
 import { arrayLiteral } from "./types/arrays.js";
-
-interface Batch extends RowBatch {
-  readonly columns: readonly PostgresColumn[];
-}
 
 /** One INSERT may not update a row twice. */
 const ROW_MET_TWICE = "21000";

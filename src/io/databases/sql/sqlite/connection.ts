@@ -109,7 +109,7 @@ export class SqliteConnection {
       try {
         return action();
       } catch (error) {
-        if (!isBusy(error)) throw classify(error, this.path);
+        if (resultCode(error) !== BUSY) throw classify(error, this.path);
         if (performance.now() > deadline) {
           // While others commit, this is a queue and not a stuck lock.
           const seen = version;
@@ -166,8 +166,6 @@ const BAD_VALUE = /^(malformed JSON|integer overflow)$/;
 function resultCode(error: unknown): number {
   return ((error as { rawCode?: number }).rawCode ?? 0) & 0xff;
 }
-
-const isBusy = (error: unknown): boolean => resultCode(error) === BUSY;
 
 function classify(cause: unknown, path: string): Error {
   const code = resultCode(cause);

@@ -1,8 +1,9 @@
 import { isAbsolute } from "node:path";
-import { BadRecordError, FatalError, isBadRecord, messageOf } from "../../../../core/errors.js";
+import { FatalError, isBadRecord } from "../../../../core/errors.js";
 import { quote, uniqueKeysIn } from "../base-table.js";
 import type { QueryResult, SqlRow, SqlSession, SqlTable } from "../driver.js";
 import { USUAL_LEDGER_SYNTAX } from "../ledger.js";
+import { bindValues } from "../values/refusal.js";
 import { SqliteConnection } from "./connection.js";
 import { SqliteTable } from "./table.js";
 import { type SqliteValue, toSqlite } from "./values.js";
@@ -64,13 +65,13 @@ class SqliteSession implements SqlSession {
 
   async query(sql: string, values: readonly unknown[] = []): Promise<QueryResult> {
     checkStatement(sql, values.length);
-    const bound = values.map(bindable);
+    const bound = bindValues(values, bindable);
     return this.serialized(() => this.connection.query(sql, bound));
   }
 
   async *stream(sql: string, values: readonly unknown[], size: number): AsyncIterable<SqlRow[]> {
     checkStatement(sql, values.length);
-    yield* await this.serialized(() => Promise.resolve(this.connection.pages(sql, values.map(bindable), size)));
+    yield* await this.serialized(() => Promise.resolve(this.connection.pages(sql, bindValues(values, bindable), size)));
   }
 
   async describe(table: string): Promise<SqlTable | undefined> {
@@ -155,13 +156,7 @@ class SqliteSession implements SqlSession {
   }
 }
 
-function bindable(value: unknown, index: number): SqliteValue {
-  try {
-    return toSqlite(value, "none");
-  } catch (cause) {
-    throw new BadRecordError(`value ${index + 1} of the statement: ${messageOf(cause)}`, { cause });
-  }
-}
+const bindable = (value: unknown): SqliteValue => toSqlite(value, "none");
 
 const QUOTED_OR_COMMENT = /'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]|--.*|\/\*[^]*?\*\//g;
 const TRIGGER_BODY = /^\s*CREATE\s+(?:TEMP\w*\s+)?TRIGGER\b[^]*?;\s*END\b/i;

@@ -1,6 +1,7 @@
 import { hasToJson, jsonText } from "../../../output/json-text.js";
 import { isoTime } from "../../../output/iso-time.js";
 import { exactInteger, significantDigits } from "../../../schema/numbers.js";
+import { DECIMAL } from "../values/numbers.js";
 
 /** What libsql can bind. Anything else, a boolean included, aborts the process. It binds every number as a float. */
 export type SqliteValue = string | number | bigint | Uint8Array | null;
@@ -8,7 +9,6 @@ export type SqliteValue = string | number | bigint | Uint8Array | null;
 /** How a column converts what it is given. INTEGER affinity stores values just as NUMERIC does. */
 export type Affinity = "text" | "numeric" | "real" | "none";
 
-const NUMBER_TEXT = /^\s*([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?\s*$/i;
 const UNSTORABLE_CHARACTER = /[\0\p{Surrogate}]/u;
 
 /** The rules of https://sqlite.org/datatype3.html#determination_of_column_affinity, in their order. */
@@ -60,7 +60,7 @@ function fromText(text: string, affinity: Affinity): SqliteValue {
   if (affinity === "text" || affinity === "none") return text;
 
   // Such a column turns text that looks like a number into one, and keeps any other text as it is.
-  const parts = NUMBER_TEXT.exec(text);
+  const parts = DECIMAL.exec(text);
   if (!parts) return text;
   const [, sign, whole, fraction = "", exponent] = parts;
   if (affinity === "numeric" && !exponent && !/[1-9]/.test(fraction)) {

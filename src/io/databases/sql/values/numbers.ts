@@ -1,8 +1,10 @@
 import { significantDigits } from "../../../schema/numbers.js";
 import { refusal, unwrapped } from "./refusal.js";
 
-const DECIMAL = /^\s*([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?\s*$/i;
+export const DECIMAL = /^\s*([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?\s*$/i;
 const NOT_FINITE = /^(?:NaN|-?Infinity)$/;
+const TRUE = /^\s*(?:t|true|y|yes|on|1)\s*$/i;
+const FALSE = /^\s*(?:f|false|n|no|off|0)\s*$/i;
 const MAX_WHOLE_DIGITS = 131_072;
 export const MAX_SCALE = 16_383;
 
@@ -44,4 +46,12 @@ function hasDigitsOf(number: number, text: string): boolean {
   const digits = significantDigits(text);
   if (digits === significantDigits(String(number))) return Number.isFinite(number);
   return digits !== "" && digits.length <= 100 && significantDigits(number.toPrecision(digits.length)) === digits;
+}
+
+export function booleanOf(value: unknown): boolean {
+  if (typeof value === "boolean") return value;
+  const plain = unwrapped(value);
+  const text = typeof plain === "object" ? "" : (plain as string).toString();
+  if (TRUE.test(text) || FALSE.test(text)) return TRUE.test(text);
+  throw refusal(value, "is neither true nor false");
 }

@@ -1,7 +1,7 @@
 import { jsonText } from "../../../../output/json-text.js";
 import { isoTime } from "../../../../output/iso-time.js";
 import { refusal, unwrapped } from "../../values/refusal.js";
-import { booleanOf } from "../../values/booleans.js";
+import { booleanOf } from "../../values/numbers.js";
 import type { Encoder } from "../copy-buffer.js";
 
 const UNSTORABLE_CHARACTER = /[\0\p{Surrogate}]/u;
