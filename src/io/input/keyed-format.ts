@@ -6,7 +6,6 @@ import { isKeyed, isList, TypedCell, type Cell } from "../schema/cell.js";
 import { VALUE_OPTIONS, type ValueOptions } from "../schema/record-options.js";
 import { keyedConverter, keyedSourceRow, planKeyedRecords, type KeyedPlan } from "../schema/record-plan.js";
 import type { FormatName, InputFormat, Preview, RawBatch, RawProblem, RawRow } from "./file-format.js";
-import { READ_SIZES } from "./read-blocks.js";
 import { scanBatches } from "./record-queue.js";
 import { parsedBatches, scannedFormat, tryParse, type Parse, type ScannedSyntax } from "./scanned-format.js";
 import type { Scanned } from "./scanner.js";
@@ -35,8 +34,7 @@ export function keyedFormat<Options extends KeyedOptions<unknown>, Layout extend
   return {
     name,
     options: shape,
-    reader: (location, options, sizes = READ_SIZES) =>
-      textReader(location, textFormat(syntaxOf(options, location), options), sizes),
+    reader: (location, options, sizes) => textReader(location, textFormat(syntaxOf(options, location), options), sizes),
     preview: (context, location, options) => preview(context, location, syntaxOf(options, location)),
   };
 }

@@ -9,8 +9,6 @@ export type Segments = {
   readonly folders: readonly { readonly folder: string; readonly first: number }[];
 };
 
-export const noSegments = (segmentBytes: number): Segments => ({ segmentBytes, size: 0, folders: [] });
-
 /** Adds to staged content. It is given the content from `offset` on, and drops what is staged already. */
 export class SegmentWriter {
   private pending: Buffer[] = [];

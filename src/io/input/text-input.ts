@@ -16,7 +16,7 @@ import { emptySample, extendSample, isEnough, looksLikeUtf8, type Sample } from 
 import { transcode } from "./encodings/transcode.js";
 import { gunzip, isGzip } from "./gunzip.js";
 import { READ_SIZES, readExactly, type ReadSizes } from "./read-blocks.js";
-import { noSegments, openSegments, SegmentWriter, type Segments } from "./segments.js";
+import { openSegments, SegmentWriter, type Segments } from "./segments.js";
 
 export interface TextOptions {
   /** Such as "utf-8", "utf-16le", "windows-1252" or "shift_jis". @default detected */
@@ -242,7 +242,8 @@ class TextPlanner {
 
   private writer(name: string, staged: Segments | undefined, offset: number): SegmentWriter {
     const { storage, stagingFolder } = this.context;
-    return new SegmentWriter(storage, `${stagingFolder}/${name}`, staged ?? noSegments(this.sizes.rangeBytes), offset);
+    const none = { segmentBytes: this.sizes.rangeBytes, size: 0, folders: [] };
+    return new SegmentWriter(storage, `${stagingFolder}/${name}`, staged ?? none, offset);
   }
 
   private checkpoint(change: Progress): PlanUpdate<never> {

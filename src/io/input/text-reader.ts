@@ -1,7 +1,7 @@
 // The one planner for text: it unpacks and decodes a file, has its format inspect it, and splits it into parts.
 import type { Json } from "../../core/json.js";
 import type { Cursor, PlanContext, PlanUpdate, Reader } from "../../core/model/reader.js";
-import type { ReadSizes } from "./read-blocks.js";
+import { READ_SIZES } from "./read-blocks.js";
 import { openText, planText, type Position, type TextInput, type TextPlan } from "./text-input.js";
 
 /** More parts than lanes, so that a slow lane does not hold up the end. */
@@ -59,7 +59,7 @@ interface Checkpoint<Layout> {
 export function textReader<Item, Layout extends Readonly<Record<string, Json>>>(
   location: string,
   format: TextFormat<Item, Layout>,
-  sizes: ReadSizes,
+  sizes = READ_SIZES,
 ): Reader<Item, Spec<Layout>, Position> {
   return {
     async *plan(context): AsyncGenerator<PlanUpdate<Spec<Layout>>> {

@@ -1,16 +1,8 @@
 // Converts the records of a file of rejects with the job's own options. Such a file is one part, and resumes by count.
-import { isBadRecord } from "../../core/errors.js";
+import { BadRecordError } from "../../core/errors.js";
 import { isPlainObject, type Json } from "../../core/json.js";
 import type { ChunkContext } from "../../core/model/context.js";
-import type {
-  Batch,
-  Cursor,
-  PlanContext,
-  Reader,
-  ReadReject,
-  RecordSource,
-  SourceRow,
-} from "../../core/model/reader.js";
+import type { Cursor, PlanContext, Reader, RecordSource, SourceRow } from "../../core/model/reader.js";
 import { textHead } from "../input/text-input.js";
 import type { Cell } from "../schema/cell.js";
 import type { RecordOptions } from "../schema/record-options.js";
@@ -25,6 +17,7 @@ import {
   type RecordPlan,
 } from "../schema/record-plan.js";
 import { rejectsDelimiter } from "../schema/reject-markers.js";
+import { convertBatch } from "../schema/typed-records.js";
 import { readRejectsTable, type RejectsTable, type Restored } from "./rejects-table.js";
 
 type RejectsSpec = {
@@ -88,62 +81,40 @@ async function openRejects<Item>(
   const table = await readRejectsTable(planContext, location, delimiter);
   if ("keyed" in spec) {
     const rowOf = (value: Cell): SourceRow => keyedSourceRow(value, spec.keyed);
-    return new RejectsCursor(table, position, keyedConverter(spec.keyed, options), rowOf);
+    return rejectsCursor(table, position, keyedConverter(spec.keyed, options), rowOf);
   }
   const convert = rowConverter(spec.rows, options);
   const rowOf = (value: Cell): SourceRow => sourceRow(table.columns, value as Cell[] | undefined, spec.rows);
-  return new RejectsCursor(table, position, (value) => convert(value as Cell[]), rowOf);
+  return rejectsCursor(table, position, (value) => convert(value as Cell[]), rowOf);
 }
 
-class RejectsCursor<Item> implements Cursor<Item, number> {
-  private waiting: Restored[] = [];
-  private toSkip: number;
-
-  constructor(
-    private readonly table: RejectsTable,
-    private position: number,
-    private readonly convert: (value: Cell) => Item,
-    private readonly rowOf: (value: Cell) => SourceRow,
-  ) {
-    this.toSkip = position;
-  }
-
-  async read(count: number): Promise<Batch<Item, number>> {
-    const records = await this.take(count);
-    const items: Item[] = [];
-    const kept: Restored[] = [];
-    const rejects: ReadReject[] = [];
-    records.forEach((record, index) => {
-      if (record.problem) return void rejects.push({ ...this.sourceOf(record), index, reason: record.problem });
-      try {
-        items.push(this.convert(record.value));
-        kept.push(record);
-      } catch (error) {
-        if (!isBadRecord(error)) throw error;
-        rejects.push({ ...this.sourceOf(record), index, column: error.column, reason: error.message });
+function rejectsCursor<Item>(
+  { place, batches }: RejectsTable,
+  position: number,
+  convert: (value: Cell) => Item,
+  rowOf: (value: Cell) => SourceRow,
+): Cursor<Item, number> {
+  let waiting: Restored[] = [];
+  let toSkip = position;
+  const sourceOf = ({ line, raw, value }: Restored): RecordSource => ({ file: place, line, raw, row: rowOf(value) });
+  const itemOf = ({ value, problem }: Restored): Item => {
+    if (problem) throw new BadRecordError(problem);
+    return convert(value);
+  };
+  return {
+    async read(count) {
+      // A record is left waiting, if there is one more.
+      while (waiting.length <= count) {
+        const next = await batches.next();
+        if (next.done) break;
+        waiting = waiting.concat(next.value.slice(toSkip));
+        toSkip = Math.max(0, toSkip - next.value.length);
       }
-    });
-    this.position += records.length;
-    const done = this.waiting.length === 0;
-    return { items, rejects, position: this.position, done, source: (index) => this.sourceOf(kept[index]!) };
-  }
-
-  async close(): Promise<void> {
-    await this.table.batches.return(undefined);
-  }
-
-  /** Leaves a record waiting, if there is one more. */
-  private async take(count: number): Promise<Restored[]> {
-    while (this.waiting.length <= count) {
-      const next = await this.table.batches.next();
-      if (next.done) break;
-      this.waiting = this.waiting.concat(next.value.slice(this.toSkip));
-      this.toSkip = Math.max(0, this.toSkip - next.value.length);
-    }
-    return this.waiting.splice(0, count);
-  }
-
-  private sourceOf({ line, raw, value }: Restored): RecordSource {
-    return { file: this.table.place, line, raw, row: this.rowOf(value) };
-  }
+      const records = waiting.splice(0, count);
+      const batch = convertBatch(records, itemOf, sourceOf);
+      position += records.length;
+      return { ...batch, position, done: waiting.length === 0 };
+    },
+    close: async () => void (await batches.return(undefined)),
+  };
 }

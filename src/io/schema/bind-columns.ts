@@ -29,7 +29,7 @@ export interface Header {
   readonly hint?: string;
   /** Of delimited text. Where it is a comma, a plain `1.234` is taken to have a decimal point. */
   readonly delimiter?: string;
-  /** What an earlier plan skipsValidation, as `conventionsOf` gave it. Anything else in it is ignored. */
+  /** What an earlier plan inferred, as `conventionsOf` gave it. Anything else in it is ignored. */
   readonly conventions?: Readonly<Record<string, Json | undefined>>;
 }
 
@@ -87,7 +87,7 @@ type Column = Pick<Field, "column" | "index">;
 
 /** For keyed records, where `columns` is every key seen. */
 export function requireKeys(header: Header, { schema, aliases }: RecordOptions): void {
-  const shape = (schema && objectOf(schema as z.ZodType)?.shape) ?? {};
+  const shape = objectOf(schema)?.shape ?? {};
   const keys = Object.keys(shape);
   const missing = keys.filter((key) => {
     const rule = cellRuleOf(shape[key]!);
@@ -111,8 +111,8 @@ function extraFields(header: Header, columns: readonly Column[], rule: CellRule)
 }
 
 /** The object that a record enters the schema through, under any transforms. */
-function objectOf(schema: z.core.$ZodType): z.core.$ZodObjectDef | undefined {
-  const { container } = cellRuleOf(schema);
+export function objectOf(schema: RecordSchema | undefined): z.core.$ZodObjectDef | undefined {
+  const container = schema && cellRuleOf(schema as z.ZodType).container;
   return container?.type === "object" ? container : undefined;
 }
 
@@ -139,5 +139,5 @@ function repeatedColumn(header: Header, key: string, found: readonly Column[]): 
 }
 
 export function fieldKeysOf(schema: RecordSchema | undefined): string[] {
-  return Object.keys((schema && objectOf(schema as z.ZodType)?.shape) ?? {});
+  return Object.keys(objectOf(schema)?.shape ?? {});
 }

@@ -152,8 +152,12 @@ function validated(rule: CellRule): CellRule {
   return { ...rule, skipsValidation: false };
 }
 
-interface CheckDefinition extends StringFormat {
+interface CheckDefinition {
   readonly [EXACT_TYPE]?: ExactType;
+  readonly format?: string;
+  readonly pattern?: RegExp;
+  readonly local?: boolean;
+  readonly precision?: number | null;
 }
 
 /** A format such as `z.int()` or `z.email()` is its own first check. */
@@ -165,16 +169,9 @@ function checksOf(schema: Schema): CheckDefinition[] {
 
 // What `z.iso.date()`, `z.iso.time()` and `z.iso.datetime()` are fed. Text that they take as it is stays as it is.
 
-export interface StringFormat {
-  readonly format?: string;
-  readonly pattern?: RegExp;
-  readonly local?: boolean;
-  readonly precision?: number | null;
-}
-
 const MIDNIGHT = /^(\d{4}-\d\d-\d\d)(?:[T ]00:00(?::00(?:\.0+)?)?Z?)?$/;
 
-export function isoStringType({ format, pattern, local, precision }: StringFormat): CellType | undefined {
+function isoStringType({ format, pattern, local, precision }: CheckDefinition): CellType | undefined {
   if (!pattern) return undefined;
   const fitted = (text: string | undefined): string | undefined =>
     text !== undefined && pattern.test(text) ? text : undefined;

@@ -203,7 +203,7 @@ interface Side<Choice> {
 }
 
 /** What a column's values say about one choice, such as the order of day and month. */
-export class Votes<Choice extends string> {
+class Votes<Choice extends string> {
   ambiguous = 0;
   private firstAmbiguity = "";
   private readonly sides: Side<Choice>[] = [];

@@ -4,7 +4,7 @@ import { FatalError } from "../../core/errors.js";
 import type { Json } from "../../core/json.js";
 import type { SourceCell, SourceRow } from "../../core/model/reader.js";
 import { didYouMean } from "../../core/nearest.js";
-import { bindColumns, fieldKeysOf, requireKeys, type Header } from "./bind-columns.js";
+import { bindColumns, fieldKeysOf, objectOf, requireKeys, type Header } from "./bind-columns.js";
 import { cellRuleOf, UNTYPED_RULE, type CellRule } from "./cell-rule.js";
 import { cellText, isKeyed, SHEET_DIGITS, TypedCell, type Cell } from "./cell.js";
 import { columnFormatsOf, type Conventions } from "./conventions.js";
@@ -135,7 +135,7 @@ function unescaped(cell: Cell): Cell {
 /** A misspelt field would leave its column to the evidence, where the user meant to state it. */
 function checkFieldNames(options: RecordOptions): void {
   const keys = fieldKeysOf(options.schema);
-  if (keys.length === 0 || hasCatchall(options)) return;
+  if (keys.length === 0 || objectOf(options.schema)?.catchall) return;
   for (const name of ["aliases", "dateOrder", "decimalSeparator"] as const) {
     const option = options[name];
     const paths = typeof option === "object" ? Object.keys(option) : [];
@@ -146,11 +146,6 @@ function checkFieldNames(options: RecordOptions): void {
       );
     }
   }
-}
-
-function hasCatchall(options: RecordOptions): boolean {
-  const { container } = recordRule(options);
-  return container?.type === "object" && container.catchall !== undefined;
 }
 
 // What a reader puts in a reject, so that the record can be written out and read again.

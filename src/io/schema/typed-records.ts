@@ -2,8 +2,8 @@
 import type { z } from "zod";
 import { FatalError, isBadRecord } from "../../core/errors.js";
 import { displayJson } from "../../core/json.js";
-import type { Batch, ReadReject } from "../../core/model/reader.js";
-import { requireKeys, type Header } from "./bind-columns.js";
+import type { Batch, ReadReject, RecordSource } from "../../core/model/reader.js";
+import { objectOf, requireKeys, type Header } from "./bind-columns.js";
 import { cellRuleOf, UNTYPED_RULE } from "./cell-rule.js";
 import { cellReader, Mismatch } from "./convert-cell.js";
 import { columnConverter, type Conversion } from "./convert-value.js";
@@ -22,8 +22,9 @@ type Fields = Record<PropertyKey, unknown>;
 export function convertBatch<Input, Item>(
   records: readonly Input[],
   convert: ((record: Input) => Item) | undefined,
+  sourceOf: (record: Input) => RecordSource = (record) => ({ raw: displayJson(record) }),
 ): Pick<Batch<Item>, "items" | "rejects" | "source"> {
-  const sourceIn = (kept: readonly Input[]) => (index: number) => ({ raw: displayJson(kept[index]) });
+  const sourceIn = (kept: readonly Input[]) => (index: number) => sourceOf(kept[index]!);
   if (!convert) return { items: records as unknown as Item[], source: sourceIn(records) };
   const items: Item[] = [];
   const kept: Input[] = [];
@@ -34,7 +35,7 @@ export function convertBatch<Input, Item>(
       kept.push(record);
     } catch (error) {
       if (!isBadRecord(error)) throw error;
-      rejects.push({ index, column: error.column, reason: error.message, raw: displayJson(record) });
+      rejects.push({ index, column: error.column, reason: error.message, ...sourceOf(record) });
     }
   }
   return { items, rejects, source: sourceIn(kept) };
@@ -47,8 +48,8 @@ export function typedRowConverter<Item>(
   source: SourceRules,
 ): (row: Fields) => Item {
   const { place, columns, hint = "Correct the schema" } = header;
-  const { container } = cellRuleOf(schema as z.ZodType);
-  if (container?.type !== "object") {
+  const container = objectOf(schema);
+  if (!container) {
     throw new FatalError(`the schema for ${place} must be a z.object({ … }) with a field for each column`);
   }
   const keys = Object.keys(container.shape);

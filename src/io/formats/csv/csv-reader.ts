@@ -1,7 +1,6 @@
 import { isBadRecord } from "../../../core/errors.js";
 import type { Batch, Cursor, PlanContext, ReadReject, RecordSource } from "../../../core/model/reader.js";
 import type { InputFormat, Preview, RawBatch } from "../../input/file-format.js";
-import { READ_SIZES } from "../../input/read-blocks.js";
 import { planAndOpenText, type Position } from "../../input/text-input.js";
 import { textReader, type TextFormat } from "../../input/text-reader.js";
 import { MAX_COLUMNS } from "../../limits.js";
@@ -16,7 +15,7 @@ import { Tokenizer } from "./tokenizer.js";
 export const csvFormat: InputFormat<CsvReaderOptions> = {
   name: "csv",
   options: CSV_OPTIONS,
-  reader: (location, options, sizes = READ_SIZES) => textReader(location, textFormat(options), sizes),
+  reader: (location, options, sizes) => textReader(location, textFormat(options), sizes),
   preview,
 };
 

@@ -2,7 +2,6 @@ import { z } from "zod";
 import { FLAG, wholeNumber } from "../../../core/options.js";
 import type { ReadableFormat } from "../../input/file-format.js";
 import { LineScanner } from "../../input/line-scanner.js";
-import { READ_SIZES } from "../../input/read-blocks.js";
 import { firstRecords, positionOf, scanBatches } from "../../input/record-queue.js";
 import { parsedBatches, scannedFormat, tryParse, type Parse } from "../../input/scanned-format.js";
 import { TOP, type Position, type TextInput, type TextOptions } from "../../input/text-input.js";
@@ -28,7 +27,7 @@ export const fixedWidthFormat: ReadableFormat<FixedWidthReaderOptions> = {
     trim: FLAG,
     shortLines: z.enum(["pad", "reject"]),
   },
-  reader: (location, options, sizes = READ_SIZES) => textReader(location, textFormat(options), sizes),
+  reader: (location, options, sizes) => textReader(location, textFormat(options), sizes),
 };
 
 function textFormat(options: FixedWidthReaderOptions): TextFormat<unknown, { layout: RecordPlan }> {

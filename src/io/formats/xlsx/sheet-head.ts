@@ -1,4 +1,4 @@
-import { cellText, type Cell } from "../../schema/cell.js";
+import type { Cell } from "../../schema/cell.js";
 import { findHeader, HEADER_SEARCH_ROWS } from "../../schema/find-header.js";
 import type { RecordOptions } from "../../schema/record-options.js";
 import type { SheetMark, SheetRow } from "./sheet-scanner.js";
@@ -37,7 +37,7 @@ export async function readHead(book: Workbook, sheet: Sheet, options: RecordOpti
   }
   if (rows.length === 0) return undefined;
   const { columns, bodyStart } = findHeader(
-    rows.map(({ cells }) => Array.from(cells, cellText)),
+    rows.map(({ cells }) => cells),
     options,
   );
   const last = rows[bodyStart - 1];

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { Json } from "../../../core/json.js";
+import type { Resource, StepContext } from "../../../core/model/context.js";
 import type { Part, Reader } from "../../../core/model/reader.js";
 import type { InputFormat, RawBatch } from "../../input/file-format.js";
 import { TypedCell, type Cell } from "../../schema/cell.js";
@@ -7,7 +8,6 @@ import { RECORD_OPTIONS, type RecordOptions } from "../../schema/record-options.
 import { planRecords, rowConverter, type RecordPlan } from "../../schema/record-plan.js";
 import { NOT_CALCULATED } from "./cell-values.js";
 import { chooseSheets, namedSheets, SHEET_HINT, type SheetChoice } from "./choose-sheets.js";
-import { borrowWorkbook } from "./open-workbooks.js";
 import { SheetCursor } from "./sheet-cursor.js";
 import { fitsUnder, hasValue, readHead, type SheetHead } from "./sheet-head.js";
 import type { SheetMark } from "./sheet-scanner.js";
@@ -25,6 +25,30 @@ const SHEET = z.union([z.string(), z.number()]);
 const SHEETS = z.union([SHEET, z.array(SHEET)], { error: 'use a name, an index from 0, a list of those, or "*"' });
 
 type SheetSpec = { readonly sheet: number; readonly body: SheetMark | null; readonly plan: RecordPlan };
+
+/** A lane's workbook stays open from one sheet to the next, and is closed when the lane moves to another. */
+const OPEN_WORKBOOKS: Resource<Set<{ readonly key: string; readonly workbook: Workbook; loans: number }>> = {
+  open: () => new Set(),
+  close: (open) => open.forEach(({ workbook }) => workbook.close()),
+};
+
+/** Call `release` once. */
+async function borrowWorkbook(
+  context: StepContext,
+  location: string,
+): Promise<{ workbook: Workbook; release: () => void }> {
+  const open = context.use(OPEN_WORKBOOKS);
+  const file = await context.openInput(location);
+  const key = JSON.stringify([file.location, file.version]);
+  let held = [...open].find((other) => other.key === key);
+  if (!held) {
+    for (const other of open) if (other.loans === 0 && open.delete(other)) other.workbook.close();
+    const { Workbook } = await import("./workbook.js");
+    open.add((held = { key, workbook: await Workbook.open(file), loans: 0 }));
+  }
+  held.loans++;
+  return { workbook: held.workbook, release: () => void held.loans-- };
+}
 
 function sheetsReader<Item>(location: string, options: XlsxReaderOptions<Item>): Reader<Item, SheetSpec, SheetMark> {
   return {
