@@ -1,6 +1,7 @@
 import { OpenAPIHono } from "@hono/zod-openapi";
 import type { Operations } from "../core/operations/operations.js";
 import { notFound, problemFor } from "./problems.js";
+import { Routes } from "./route.js";
 import { addExecutionRoutes } from "./routes/executions.js";
 import { addJobRoutes } from "./routes/jobs.js";
 import { addLaunchRoutes } from "./routes/launch.js";
@@ -40,12 +41,13 @@ export function createApi(options: ApiOptions): OpenAPIHono {
     if (!c.res.headers.has("cache-control")) c.header("cache-control", "no-store");
   });
 
-  addJobRoutes(app, services);
-  addLaunchRoutes(app, services);
-  addUploadRoutes(app, services);
-  addExecutionRoutes(app, operations);
-  addRejectRoutes(app, operations, options.maxReplyBytes);
-  addScheduleRoutes(app, services);
+  const routes = new Routes(app);
+  addJobRoutes(routes, services);
+  addLaunchRoutes(routes, services);
+  addUploadRoutes(routes, services);
+  addExecutionRoutes(routes, operations);
+  addRejectRoutes(routes, operations, options.maxReplyBytes);
+  addScheduleRoutes(routes, services);
 
   const scheme = isBehindIam ? "sigv4" : "token";
   app.openAPIRegistry.registerComponent("securitySchemes", scheme, SECURITY[scheme]);

@@ -17,10 +17,10 @@ const PATH_PARTS: Readonly<Record<string, string>> = {
 
 type PartsOf<Path> = Path extends `${string}{${infer Name}}${infer Rest}` ? Name | PartsOf<Rest> : never;
 
+type Method = "get" | "post" | "put" | "delete";
+
 interface Route<Path, Query, Body> {
   readonly id: string;
-  readonly method: "get" | "post" | "put" | "delete";
-  readonly path: Path;
   readonly summary: string;
   readonly description?: string;
   readonly query?: z.ZodObject & z.ZodType<Query>;
@@ -32,6 +32,7 @@ interface Route<Path, Query, Body> {
   readonly status?: 201 | 202;
   /** JSON of this schema, or text of this media type. */
   readonly reply: z.ZodType | "text/csv";
+  answer(call: Call<Path, Query, Body>): Promise<object>;
 }
 
 interface Call<Path, Query, Body> {
@@ -41,26 +42,26 @@ interface Call<Path, Query, Body> {
   readonly body: () => Promise<Body>;
 }
 
-export function addRoute<const Path extends string, Query, Body>(
-  app: OpenAPIHono,
-  route: Route<Path, Query, Body>,
-  answer: (call: Call<Path, Query, Body>) => Promise<object>,
-): void {
-  app.openAPIRegistry.registerPath(documented(route));
-  app.on(route.method, route.path.replace(/\{(\w+)\}/g, ":$1"), async ({ req: request }) => {
-    if (route.headers) checked(route.headers, request.header(), "header");
-    const result = await answer({
-      request,
-      path: request.param() as Record<PartsOf<Path>, string>,
-      query: checked(route.query ?? z.strictObject({}), request.query(), "query") as Query,
-      body: async () => checked(route.body!, await jsonOf(request), "body"),
+export class Routes {
+  constructor(private readonly app: OpenAPIHono) {}
+
+  add<const Path extends string, Query, Body>(method: Method, path: Path, route: Route<Path, Query, Body>): void {
+    this.app.openAPIRegistry.registerPath(documented(method, path, route));
+    this.app.on(method, path.replace(/\{(\w+)\}/g, ":$1"), async ({ req: request }) => {
+      if (route.headers) checked(route.headers, request.header(), "header");
+      const result = await route.answer({
+        request,
+        path: request.param() as Record<PartsOf<Path>, string>,
+        query: checked(route.query ?? z.strictObject({}), request.query(), "query") as Query,
+        body: async () => checked(route.body!, await jsonOf(request), "body"),
+      });
+      return result instanceof Response ? result : Response.json(result, { status: route.status ?? 200 });
     });
-    return result instanceof Response ? result : Response.json(result, { status: route.status ?? 200 });
-  });
+  }
 }
 
-function documented(route: Route<string, unknown, unknown>): RouteConfig {
-  const { method, path, summary, description, query, headers, body, reply } = route;
+function documented(method: Method, path: string, route: Omit<Route<string, unknown, unknown>, "answer">): RouteConfig {
+  const { summary, description, query, headers, body, reply } = route;
   const parts = [...path.matchAll(/\{(\w+)\}/g)].map(([, part]) => part!);
   const content = {
     ...(body && { "application/json": { schema: body } }),
@@ -106,11 +107,20 @@ export function blocksOf({ raw }: HonoRequest): AsyncIterable<Uint8Array> | [] {
 export async function bytesOf(request: HonoRequest): Promise<Buffer> {
   const tooLarge = `the body is over the limit of ${MAX_BODY_BYTES} bytes; send large files through POST /uploads`;
   if (Number(request.header("content-length")) > MAX_BODY_BYTES) throw new Problem("TOO_LARGE", tooLarge);
-  const blocks: Uint8Array[] = [];
+  return collect(blocksOf(request), MAX_BODY_BYTES, tooLarge);
+}
+
+/** Stops reading as soon as there are more than `maxBytes`. */
+export async function collect(
+  source: AsyncIterable<Uint8Array | string> | [],
+  maxBytes: number,
+  tooLarge: string,
+): Promise<Buffer<ArrayBuffer>> {
+  const blocks: Buffer[] = [];
   let size = 0;
-  for await (const block of blocksOf(request)) {
-    if ((size += block.length) > MAX_BODY_BYTES) throw new Problem("TOO_LARGE", tooLarge);
-    blocks.push(block);
+  for await (const block of source) {
+    if ((size += Buffer.byteLength(block)) > maxBytes) throw new Problem("TOO_LARGE", tooLarge);
+    blocks.push(Buffer.from(block));
   }
   return Buffer.concat(blocks);
 }

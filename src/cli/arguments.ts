@@ -9,6 +9,11 @@ export function nonEmpty(text: string): string {
   return text;
 }
 
+/** For an option that may be given several times. */
+export function repeated(text: string, earlier: string[] = []): string[] {
+  return [...earlier, nonEmpty(text)];
+}
+
 export function wholeNumber(text: string): number {
   if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError("Use a whole number, 0 or more.");
   return Number(text);

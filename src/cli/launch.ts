@@ -1,8 +1,17 @@
+import { isRefusal, messageOf } from "../core/errors.js";
+import type { Chunkline } from "../core/operations/client.js";
+import type { Operations } from "../core/operations/operations.js";
 import type { ExecutionReport } from "../core/operations/reports.js";
-import { announce, follow, printSummary, type Launch } from "./follow.js";
-import { printJson, printLines, printNotice } from "./output.js";
+import { eraseLiveLines, printJson, printLines, printNotice } from "./output.js";
+import { progressDisplay } from "./progress.js";
+import { Interruption } from "./report-error.js";
 import type { Session } from "./session.js";
+import { stopSignal } from "./signals.js";
+import { summary } from "./views/summary.js";
 import { table } from "./views/table.js";
+import { printable } from "./views/text.js";
+
+export type Launch = (operations: Operations) => Promise<ExecutionReport>;
 
 export interface LaunchFlags {
   readonly detach?: boolean;
@@ -42,4 +51,72 @@ async function launchDetached(session: Session, launch: Launch): Promise<Executi
   ];
   printNotice(table(hints).join("\n"));
   return report;
+}
+
+/** Launches an execution and shows its progress until it ends. A signal stops it at its next checkpoint. */
+async function follow(session: Session, launch: Launch): Promise<ExecutionReport> {
+  const signal = stopSignal();
+  const client = await session.client();
+  if (signal.aborted) {
+    throw new Interruption("stopped before the job was started", {
+      status: "STOPPED",
+      exitStatus: "STOPPED",
+      exitCode: 3,
+    });
+  }
+
+  const launched = await launch(client);
+  announce(launched);
+
+  const stop = (): void => void askToStop(client, launched.executionId);
+  if (signal.aborted) stop();
+  signal.addEventListener("abort", stop);
+  const report = await watch(session, launched);
+  // If watching throws, the job goes on, and a signal must still stop it.
+  signal.removeEventListener("abort", stop);
+  return report;
+}
+
+function announce({ job, executionId, attempt }: ExecutionReport): void {
+  printNotice(
+    printable(`${attempt > 1 ? `Resuming ${job} (attempt ${attempt})` : `Running ${job}`} as ${executionId}`),
+  );
+}
+
+/** Shows an execution's progress until it ends. */
+export async function watch(session: Session, { job, executionId }: ExecutionReport): Promise<ExecutionReport> {
+  session.subject = { job, executionId };
+  const client = await session.client();
+  try {
+    return await client.wait(executionId, { onProgress: progressDisplay() });
+  } catch (cause) {
+    const advice = `It was not stopped. To follow it: ${session.commandLine("status", executionId, "--wait")}`;
+    throw new Error(`lost sight of execution ${executionId}: ${messageOf(cause)}\n${advice}`, { cause });
+  } finally {
+    eraseLiveLines();
+  }
+}
+
+async function askToStop(client: Chunkline, executionId: string): Promise<void> {
+  try {
+    await client.stop(executionId);
+    printNotice("Stopping at the next checkpoint. Press Ctrl-C again to leave at once.");
+  } catch (error) {
+    // A refusal means that it has just ended by itself.
+    if (!isRefusal(error)) printNotice(`Could not ask the job to stop: ${printable(messageOf(error))}`);
+  }
+}
+
+/** Prints an execution as the command's result. */
+export async function printExecution(session: Session, report: ExecutionReport): Promise<void> {
+  await (session.json ? printJson(report) : printSummary(session, report));
+}
+
+/** `resume` is the command that would carry the instance on. */
+export function printSummary(
+  session: Session,
+  report: ExecutionReport,
+  resume: string = session.commandLine("restart", report.executionId),
+): Promise<boolean> {
+  return printLines(summary(report, { rejects: session.commandLine("rejects", report.executionId), resume }));
 }

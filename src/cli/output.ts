@@ -1,5 +1,5 @@
 // The one place that writes to the terminal. Results go to standard output, all else to standard error.
-import { jsonText } from "./views/text.js";
+import { jsonText, paint, printableLines } from "./views/text.js";
 
 type Write = NodeJS.WriteStream["write"];
 
@@ -54,6 +54,10 @@ export function showLiveLines(lines: readonly string[]): void {
 
 export function printNotice(text: string): void {
   stderr.write(`${text}\n`);
+}
+
+export function printProblem(message: string): void {
+  printNotice(`${paint("red", "chunkline:", process.stderr)} ${printableLines(message)}`);
 }
 
 /** Writes some of the result. Gives false if its reader has gone, as `head` does. */

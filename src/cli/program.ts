@@ -10,7 +10,7 @@ import { addPreview } from "./commands/preview.js";
 import { addPurge } from "./commands/purge.js";
 import { addRejects } from "./commands/rejects.js";
 import { addSchedule } from "./commands/schedule.js";
-import { nonEmpty } from "./arguments.js";
+import { nonEmpty, repeated } from "./arguments.js";
 import type { CommonOptions, Session } from "./session.js";
 
 const COMMANDS = [
@@ -39,11 +39,7 @@ export function createProgram(session: Session): Command {
   const program = new Command("chunkline")
     .description("Run batch jobs that resume where they stopped, on this machine or on AWS.")
     .version(version)
-    .option(
-      "--jobs <dir>",
-      "a folder or package that holds *.job.ts files; repeatable",
-      (folder: string, earlier: string[] = []) => [...earlier, nonEmpty(folder)],
-    )
+    .option("--jobs <dir>", "a folder or package that holds *.job.ts files; repeatable", repeated)
     .option("--home <dir>", "where local state is kept (default: .chunkline)", nonEmpty)
     .option("--profile <name>", "use this profile's connections, from chunkline.config.ts", nonEmpty)
     .option("--stack <name>", "act on a deployed stack", nonEmpty)

@@ -1,8 +1,7 @@
 import { causeChain, isRefusal, messageOf } from "../core/errors.js";
-import { hasResultBegun, printJson, printNotice } from "./output.js";
+import { hasResultBegun, printJson, printProblem } from "./output.js";
 import type { Session } from "./session.js";
 import { usersFrame } from "./views/summary.js";
-import { paint, printableLines } from "./views/text.js";
 
 interface Ending {
   readonly status: string;
@@ -47,7 +46,7 @@ export function explainError(session: Session, error: unknown): Ending & Readonl
     ...(frame === undefined ? [] : [`  ${frame}`]),
     ...(ending.exitStatus === "USAGE" ? ["See chunkline --help."] : []),
   ];
-  printNotice(`${paint("red", "chunkline:", process.stderr)} ${printableLines([message, ...details].join("\n"))}`);
+  printProblem([message, ...details].join("\n"));
 
   const { executionId = null, job = null } = session.subject;
   const blockedBy = isRefusal(error) ? error.executionId : undefined;

@@ -2,14 +2,14 @@
 import { once } from "node:events";
 import { resolve } from "node:path";
 import { localFiles } from "../api/local-files.js";
-import { printJson, printLines, printNotice } from "./output.js";
+import { printNotice, printProblem } from "./output.js";
 import type { Session } from "./session.js";
 import { stopSignal } from "./signals.js";
 import { logLine } from "./views/log-line.js";
 import { label, table } from "./views/table.js";
-import { counted, paint, printableLines } from "./views/text.js";
+import { counted, printableLines } from "./views/text.js";
 import { messageOf } from "../core/errors.js";
-import type { LoadedJobs } from "../local/dev/host-protocol.js";
+import type { LoadedJobs } from "../local/dev/hosted-jobs.js";
 import { LiveProject } from "../local/dev/live-project.js";
 import { listen, type Address, type WebServer } from "../local/dev/web-server.js";
 
@@ -79,7 +79,7 @@ async function announce(
     ["Console", token === undefined ? url : `${url}/?token=… (add your token)`],
     ["API", `${url}/docs`],
   ];
-  await (session.json ? printJson({ url }) : printLines(indented([...links, ...rows])));
+  await session.print({ url }, indented([...links, ...rows]));
   printNotice(printableLines(`Serving ${what}. Press Ctrl-C to stop.`));
 }
 
@@ -89,8 +89,4 @@ function indented(rows: readonly string[][]): string[] {
 
 function log(error: unknown): void {
   printProblem(messageOf(error));
-}
-
-function printProblem(message: string): void {
-  printNotice(`${paint("red", "chunkline:", process.stderr)} ${printableLines(message)}`);
 }

@@ -2,7 +2,7 @@ import { connect } from "../connect.js";
 import { isRefusal, messageOf, RefusedError } from "../core/errors.js";
 import type { Chunkline } from "../core/operations/client.js";
 import type { LogSink } from "../core/ports/logger.js";
-import { printNotice } from "./output.js";
+import { printJson, printLines, printNotice } from "./output.js";
 import { logLine } from "./views/log-line.js";
 
 /** The flags that every command takes. */
@@ -34,6 +34,13 @@ export class Session {
     } catch (cause) {
       throw isRefusal(cause) ? cause : new RefusedError("INITIALIZATION_FAILED", messageOf(cause), { cause });
     }
+  }
+
+  /** Prints the command's result: as JSON, or else as lines for people, with a notice if there are none. */
+  async print(result: unknown, lines: readonly string[], ifNone?: string): Promise<void> {
+    if (this.json) await printJson(result);
+    else if (lines.length === 0 && ifNone !== undefined) printNotice(ifNone);
+    else await printLines(lines);
   }
 
   /** A command to copy and paste, aimed at the same runtime as this one. */

@@ -11,6 +11,11 @@ export function stopSignal(): AbortSignal {
   return (signal ??= listen());
 }
 
+export function interruptedBy(name: NodeJS.Signals, message: string): Interruption {
+  const exitCode = 128 + constants.signals[name];
+  return new Interruption(message, { status: "FAILED", exitStatus: "INTERRUPTED", exitCode });
+}
+
 function listen(): AbortSignal {
   const controller = new AbortController();
   let firstAt: number | undefined;
@@ -21,11 +26,7 @@ function listen(): AbortSignal {
     controller.abort();
     if (now - firstAt < ECHO_MS) return;
     // Reaches the handler of uncaught errors, which reports it and exits.
-    throw new Interruption("left without waiting for a checkpoint; what was committed is safe", {
-      status: "FAILED",
-      exitStatus: "INTERRUPTED",
-      exitCode: 128 + constants.signals[name],
-    });
+    throw interruptedBy(name, "left without waiting for a checkpoint; what was committed is safe");
   }
 
   process.on("SIGINT", onSignal).on("SIGTERM", onSignal);

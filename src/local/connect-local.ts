@@ -12,7 +12,8 @@ import { dropPrefixesOf } from "./dev/own-output.js";
 import { LaneThreads } from "./lane-threads.js";
 import { LocalDriver } from "./local-driver.js";
 import { localServices, type LocalPlace } from "./local-services.js";
-import { loadConfig, loadProject, type Project } from "./project.js";
+import { loadConfig } from "./load-config.js";
+import { loadProject, type Project } from "./project.js";
 import { fileLocks } from "./run-locks.js";
 
 /** A job of any parameters. */

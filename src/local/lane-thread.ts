@@ -10,7 +10,8 @@ import type { LogEntry } from "../core/ports/logger.js";
 import { haveChanged } from "./dev/file-stamps.js";
 import { portableEntry, type LaneRequest, type ThreadMessage } from "./lane-threads.js";
 import { localServices, type LocalPlace, type LocalServices } from "./local-services.js";
-import { loadConfig, loadJobFile } from "./project.js";
+import { loadConfig } from "./load-config.js";
+import { loadJobFile } from "./project.js";
 
 const place = workerData as LocalPlace;
 const runtimes = new Map<string, Promise<Runtime | undefined>>();

@@ -7,8 +7,6 @@ import { findJobFiles, isFolder } from "./find-job-files.js";
 import { importFile } from "./import-file.js";
 import { loadConfig, type LoadedConfig } from "./load-config.js";
 
-export { loadConfig };
-
 export interface ProjectOptions {
   /** Folders or packages that hold job files. @default the config's `jobs` */
   readonly jobs?: readonly string[];

@@ -1,22 +1,15 @@
-import { setTimeout } from "node:timers/promises";
 import type { Runtime } from "../core/engine/runtime.js";
 import { messageOf } from "../core/errors.js";
 import { randomId } from "../core/ids.js";
 import { fireDue, fireStartTriggers, logFiring } from "../core/schedules/fire.js";
 import { listSchedules } from "../core/schedules/schedules.js";
-
-export interface Scheduler {
-  /** Ends once no more can be launched. Executions that are running go on. */
-  stop(): Promise<void>;
-}
+import { poll, type Stoppable } from "./dev/poll.js";
 
 /**
  * Fires the start triggers, unless this is a reload, and then the schedules as they fall due.
- * It looks at the repository each second, so it sees what other processes change.
+ * It looks at the repository each second, so it sees what other processes change. Stopping it leaves executions running.
  */
-export function startScheduler(runtime: Runtime, { isReload = false } = {}): Scheduler {
-  const stopping = new AbortController();
-  const { signal } = stopping;
+export function startScheduler(runtime: Runtime, { isReload = false } = {}): Stoppable {
   const lastErrors = new Map<string, string>();
 
   /** What fails is tried again at the next poll, and logged once. */
@@ -34,30 +27,20 @@ export function startScheduler(runtime: Runtime, { isReload = false } = {}): Sch
     }
   }
 
-  async function fireSchedules(): Promise<void> {
+  async function fireSchedules(stopped: AbortSignal): Promise<void> {
     for (const schedule of await listSchedules(runtime)) {
-      if (signal.aborted) return;
+      if (stopped.aborted) return;
       await attempt(schedule.job.name, `fire schedule "${schedule.name}"`, async () =>
         logFiring(runtime, schedule, await fireDue(runtime, schedule)),
       );
     }
   }
 
-  async function loop(): Promise<void> {
-    const startId = randomId();
-    let hasStarted = isReload;
-    while (!signal.aborted) {
-      hasStarted ||= await attempt("scheduler", "fire the start triggers", () => fireStartTriggers(runtime, startId));
-      await attempt("scheduler", "read the schedules", fireSchedules);
-      await setTimeout(1005 - (runtime.clock.now() % 1000), undefined, { signal }).catch(() => undefined);
-    }
-  }
-
-  const ended = loop();
-  return {
-    stop() {
-      stopping.abort();
-      return ended;
-    },
-  };
+  const startId = randomId();
+  let hasStarted = isReload;
+  const untilNextSecond = (): number => 1005 - (runtime.clock.now() % 1000);
+  return poll(async (stopped) => {
+    hasStarted ||= await attempt("scheduler", "fire the start triggers", () => fireStartTriggers(runtime, startId));
+    await attempt("scheduler", "read the schedules", () => fireSchedules(stopped));
+  }, untilNextSecond);
 }

@@ -11,6 +11,7 @@ import { allSteps, jobOf, type Job } from "../core/model/job.js";
 import type { JobListener } from "../core/model/listeners.js";
 import type { StepDefaults } from "../core/model/step.js";
 import type { StartOptions } from "../core/operations/operations.js";
+import { rejectPages } from "../core/operations/rejects.js";
 import type { ExecutionReport, Reject } from "../core/operations/reports.js";
 import { checkOptions, strictOptions } from "../core/options.js";
 import type { LogEntry } from "../core/ports/logger.js";
@@ -194,12 +195,8 @@ async function resultOf(machine: Machine, target: string): Promise<Omit<TestResu
   const { operations } = new TestProcess(machine);
   const report = await operations.status(target);
   const rejects: Reject[] = [];
-  let after: string | undefined;
-  do {
-    const page = await operations.rejects(report.executionId, { after });
-    rejects.push(...page.items);
-    after = page.next;
-  } while (after !== undefined);
+  const pages = await rejectPages(operations, report.executionId, {});
+  for await (const page of pages()) rejects.push(...page);
   const saved = await new Repository(machine.store).get(keys.jobContext(report.instanceId));
   return { ...report, rejects, jobContext: decodeContext(saved?.value ?? {}) };
 }

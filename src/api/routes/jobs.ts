@@ -1,52 +1,51 @@
-import type { OpenAPIHono } from "@hono/zod-openapi";
 import { z } from "zod";
 import { confined, jobNamed, type Services } from "../file-params.js";
-import { addRoute } from "../route.js";
+import type { Routes } from "../route.js";
 import { Flow, Job, pageOf, Params } from "../schemas.js";
 
 const Defaults = z.object({ params: Params });
 
-export function addJobRoutes(app: OpenAPIHono, services: Services): void {
+export function addJobRoutes(routes: Routes, services: Services): void {
   const { operations } = services;
 
-  addRoute(
-    app,
-    { id: "listJobs", method: "get", path: "/jobs", summary: "List the jobs and their parameters", reply: pageOf(Job) },
-    async () => ({ items: await operations.jobs() }),
-  );
+  routes.add("get", "/jobs", {
+    id: "listJobs",
+    summary: "List the jobs and their parameters",
+    reply: pageOf(Job),
+    answer: async () => ({ items: await operations.jobs() }),
+  });
 
-  addRoute(app, { id: "getJob", method: "get", path: "/jobs/{name}", summary: "Describe a job", reply: Job }, (call) =>
-    jobNamed(services, call.path.name),
-  );
+  routes.add("get", "/jobs/{name}", {
+    id: "getJob",
+    summary: "Describe a job",
+    reply: Job,
+    answer: ({ path }) => jobNamed(services, path.name),
+  });
 
-  addRoute(
-    app,
-    { id: "getFlow", method: "get", path: "/jobs/{name}/flow", summary: "Get a job's flow as a graph", reply: Flow },
-    ({ path }) => operations.flow(path.name),
-  );
+  routes.add("get", "/jobs/{name}/flow", {
+    id: "getFlow",
+    summary: "Get a job's flow as a graph",
+    reply: Flow,
+    answer: ({ path }) => operations.flow(path.name),
+  });
 
-  const defaults = { path: "/jobs/{name}/defaults", reply: Defaults } as const;
+  routes.add("get", "/jobs/{name}/defaults", {
+    id: "getDefaults",
+    summary: "Get a job's saved default parameters",
+    reply: Defaults,
+    answer: async ({ path }) => ({ params: await operations.defaultParams(path.name) }),
+  });
 
-  addRoute(
-    app,
-    { ...defaults, id: "getDefaults", method: "get", summary: "Get a job's saved default parameters" },
-    async ({ path }) => ({ params: await operations.defaultParams(path.name) }),
-  );
-
-  addRoute(
-    app,
-    {
-      ...defaults,
-      id: "setDefaults",
-      method: "put",
-      summary: "Replace a job's saved default parameters",
-      body: z.strictObject({ params: Params }).meta({ example: { params: {} } }),
-    },
-    async ({ path, body }) => {
+  routes.add("put", "/jobs/{name}/defaults", {
+    id: "setDefaults",
+    summary: "Replace a job's saved default parameters",
+    body: z.strictObject({ params: Params }).meta({ example: { params: {} } }),
+    reply: Defaults,
+    answer: async ({ path, body }) => {
       const params = await confined(services, await jobNamed(services, path.name), (await body()).params);
       const saved = Object.keys(await operations.defaultParams(path.name));
       const unset = saved.filter((name) => !Object.hasOwn(params, name));
       return { params: await operations.setDefaultParams(path.name, params, { unset }) };
     },
-  );
+  });
 }

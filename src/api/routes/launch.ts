@@ -1,10 +1,9 @@
-import type { OpenAPIHono } from "@hono/zod-openapi";
 import type { HonoRequest } from "hono";
 import { z } from "zod";
 import type { JobDescription } from "../../core/operations/reports.js";
 import { confined, invalid, jobNamed, type Services } from "../file-params.js";
 import { Problem } from "../problems.js";
-import { addRoute, bytesOf, MAX_BODY_BYTES } from "../route.js";
+import { bytesOf, MAX_BODY_BYTES, type Routes } from "../route.js";
 import { Params } from "../schemas.js";
 
 const PARAM_PREFIX = "params.";
@@ -42,25 +41,21 @@ interface Inline {
 
 type LaunchRequest = Omit<z.infer<typeof Launch>, "files"> & { readonly inline: readonly Inline[] };
 
-export function addLaunchRoutes(app: OpenAPIHono, services: Services): void {
-  const launching = { method: "post", status: 202, headers: Keyed, reply: Launched } as const;
+export function addLaunchRoutes(routes: Routes, services: Services): void {
+  const launching = { status: 202, headers: Keyed, reply: Launched } as const;
 
-  addRoute(
-    app,
-    {
-      ...launching,
-      id: "launch",
-      path: "/jobs/{name}/executions",
-      summary: "Start a job, or resume its unfinished instance",
-      description:
-        "Answers at once: 404 for an unknown job, 400 for bad parameters, 409 if the instance is running or complete. " +
-        `With \`filename\`, the body is the input file and parameters go in the query as \`${PARAM_PREFIX}NAME\`. ` +
-        `A body may have ${MAX_BODY_BYTES} bytes.`,
-      query: RawLaunch,
-      body: Launch,
-      takesBytes: true,
-    },
-    async ({ path, query, request, body }) => {
+  routes.add("post", "/jobs/{name}/executions", {
+    ...launching,
+    id: "launch",
+    summary: "Start a job, or resume its unfinished instance",
+    description:
+      "Answers at once: 404 for an unknown job, 400 for bad parameters, 409 if the instance is running or complete. " +
+      `With \`filename\`, the body is the input file and parameters go in the query as \`${PARAM_PREFIX}NAME\`. ` +
+      `A body may have ${MAX_BODY_BYTES} bytes.`,
+    query: RawLaunch,
+    body: Launch,
+    takesBytes: true,
+    answer: async ({ path, query, request, body }) => {
       const job = await jobNamed(services, path.name);
       const { params, inline, ...options } =
         Object.keys(query).length > 0 ? await fromQuery(query, request) : fromJson(await body());
@@ -74,22 +69,18 @@ export function addLaunchRoutes(app: OpenAPIHono, services: Services): void {
       );
       return { executionId: report.executionId };
     },
-  );
+  });
 
-  addRoute(
-    app,
-    {
-      ...launching,
-      id: "restart",
-      path: "/executions/{id}/restart",
-      summary: "Resume a failed or stopped instance, as a new execution",
-      body: z.strictObject({ skipLimit: SkipLimit }),
-    },
-    async ({ path, request, body }) => {
+  routes.add("post", "/executions/{id}/restart", {
+    ...launching,
+    id: "restart",
+    summary: "Resume a failed or stopped instance, as a new execution",
+    body: z.strictObject({ skipLimit: SkipLimit }),
+    answer: async ({ path, request, body }) => {
       const options = { ...(await body()), idempotencyKey: request.header("idempotency-key") };
       return { executionId: (await services.operations.restart(path.id, options)).executionId };
     },
-  );
+  });
 }
 
 function fromJson({ files = {}, ...launch }: z.infer<typeof Launch>): LaunchRequest {

@@ -1,43 +1,31 @@
-import type { OpenAPIHono } from "@hono/zod-openapi";
 import { z } from "zod";
 import { rejectPages } from "../../core/operations/rejects.js";
 import type { Operations } from "../../core/operations/operations.js";
 import { rejectsCsv } from "../../io/rejects/rejects-csv.js";
-import { Problem } from "../problems.js";
-import { addRoute } from "../route.js";
+import { collect, type Routes } from "../route.js";
 import { pageOf, Paging, Reject } from "../schemas.js";
 
-export function addRejectRoutes(app: OpenAPIHono, operations: Operations, maxReplyBytes: number | undefined): void {
-  addRoute(
-    app,
-    {
-      id: "listRejects",
-      method: "get",
-      path: "/executions/{id}/rejects",
-      summary: "List the records that were skipped, in input order",
-      query: Paging,
-      reply: pageOf(Reject),
-    },
-    async ({ path, query }) => {
+export function addRejectRoutes(routes: Routes, operations: Operations, maxReplyBytes: number | undefined): void {
+  routes.add("get", "/executions/{id}/rejects", {
+    id: "listRejects",
+    summary: "List the records that were skipped, in input order",
+    query: Paging,
+    reply: pageOf(Reject),
+    answer: async ({ path, query }) => {
       const { items, next } = await operations.rejects(path.id, query);
       return { items: items.map((reject) => ({ ...reject, row: undefined })), next };
     },
-  );
+  });
 
-  addRoute(
-    app,
-    {
-      id: "downloadRejects",
-      method: "get",
-      path: "/executions/{id}/rejects.csv",
-      summary: "Download the rejects as a file to fix and send again",
-      query: z.strictObject({
-        step: z.string().min(1).optional().describe("Only those of this step."),
-        file: z.string().min(1).optional().describe("Only those from this input file."),
-      }),
-      reply: "text/csv",
-    },
-    async ({ path, query }) => {
+  routes.add("get", "/executions/{id}/rejects.csv", {
+    id: "downloadRejects",
+    summary: "Download the rejects as a file to fix and send again",
+    query: z.strictObject({
+      step: z.string().min(1).optional().describe("Only those of this step."),
+      file: z.string().min(1).optional().describe("Only those from this input file."),
+    }),
+    reply: "text/csv",
+    answer: async ({ path, query }) => {
       const texts = rejectsCsv(await rejectPages(operations, path.id, query));
       const headers = {
         "content-type": "text/csv; charset=utf-8",
@@ -46,7 +34,7 @@ export function addRejectRoutes(app: OpenAPIHono, operations: Operations, maxRep
       const body = await (maxReplyBytes === undefined ? streamed(texts) : whole(texts, maxReplyBytes));
       return new Response(body, { headers });
     },
-  );
+  });
 }
 
 /** Waits for the first text, since a refusal comes before it and can still have its status. */
@@ -63,15 +51,7 @@ async function streamed(texts: AsyncGenerator<string>): Promise<ReadableStream<U
   });
 }
 
-async function whole(texts: AsyncIterable<string>, maxBytes: number): Promise<Buffer<ArrayBuffer>> {
-  const blocks: Buffer[] = [];
-  let size = 0;
-  for await (const text of texts) {
-    if ((size += Buffer.byteLength(text)) > maxBytes) {
-      const fix = "page through /rejects, or run `chunkline rejects --csv --stack`";
-      throw new Problem("TOO_LARGE", `these rejects are over the ${maxBytes} bytes that a reply can hold; ${fix}`);
-    }
-    blocks.push(Buffer.from(text));
-  }
-  return Buffer.concat(blocks);
+function whole(texts: AsyncIterable<string>, maxBytes: number): Promise<Buffer<ArrayBuffer>> {
+  const fix = "page through /rejects, or run `chunkline rejects --csv --stack`";
+  return collect(texts, maxBytes, `these rejects are over the ${maxBytes} bytes that a reply can hold; ${fix}`);
 }

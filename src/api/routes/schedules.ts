@@ -1,19 +1,19 @@
-import type { OpenAPIHono } from "@hono/zod-openapi";
 import { z } from "zod";
 import type { Refusal as RefusalReport } from "../../core/monitoring/refusals.js";
 import type { ScheduleReport } from "../../core/operations/reports.js";
+import { POLICIES } from "../../core/schedules/schedules.js";
 import { confined, jobNamed, type Services } from "../file-params.js";
 import { Problem } from "../problems.js";
-import { addRoute } from "../route.js";
+import type { Routes } from "../route.js";
 import { JobPaging, pageOf, Params, Status, Time } from "../schemas.js";
 
 const settings = {
   when: z.string().describe("Five or six cron fields, or cron(…), rate(…) or at(…)."),
   timeZone: z.string(),
   params: Params.optional(),
-  ifRunning: z.enum(["skip", "overlap"]),
-  ifFailed: z.enum(["startAnew", "resume"]),
-  ifMissed: z.enum(["skip", "catchUp"]),
+  ifRunning: z.enum(POLICIES.ifRunning),
+  ifFailed: z.enum(POLICIES.ifFailed),
+  ifMissed: z.enum(POLICIES.ifMissed),
 };
 
 const Schedule = z
@@ -52,21 +52,16 @@ const Refusal = z.object({
   executionId: z.string().optional(),
 } satisfies Record<keyof RefusalReport, z.ZodType>);
 
-export function addScheduleRoutes(app: OpenAPIHono, services: Services): void {
+export function addScheduleRoutes(routes: Routes, services: Services): void {
   const { operations } = services;
   const path = "/jobs/{name}/schedules/{schedule}";
 
-  addRoute(
-    app,
-    {
-      id: "listSchedules",
-      method: "get",
-      path: "/schedules",
-      summary: "List schedules, with their next times and last outcome",
-      query: JobPaging,
-      reply: pageOf(Schedule),
-    },
-    async ({ query: { job, after, limit = 1000 } }) => {
+  routes.add("get", "/schedules", {
+    id: "listSchedules",
+    summary: "List schedules, with their next times and last outcome",
+    query: JobPaging,
+    reply: pageOf(Schedule),
+    answer: async ({ query: { job, after, limit = 1000 } }) => {
       const placeOf = (schedule: ScheduleReport): string => `${schedule.job}/${schedule.name}`;
       if (after?.includes("/") === false) throw new Problem("USAGE", "`after` must be the `next` of the page before");
       const rest = (await operations.schedules({ job }))
@@ -75,61 +70,48 @@ export function addScheduleRoutes(app: OpenAPIHono, services: Services): void {
       const items = rest.slice(0, Math.min(limit, 1000));
       return { items, next: rest.length > items.length ? placeOf(items.at(-1)!) : undefined };
     },
-  );
+  });
 
-  addRoute(
-    app,
-    {
-      id: "setSchedule",
-      method: "put",
-      path,
-      summary: "Change a schedule, or add one",
-      description: "What is left out stays as it was. A new schedule needs `when`.",
-      body: Changes,
-      reply: Schedule,
-    },
-    async ({ path: { name, schedule }, body }) => {
+  routes.add("put", path, {
+    id: "setSchedule",
+    summary: "Change a schedule, or add one",
+    description: "What is left out stays as it was. A new schedule needs `when`.",
+    body: Changes,
+    reply: Schedule,
+    answer: async ({ path: { name, schedule }, body }) => {
       const changes = await body();
       if (changes.params) changes.params = await confined(services, await jobNamed(services, name), changes.params);
       return operations.setSchedule(name, schedule, changes);
     },
-  );
+  });
 
-  addRoute(
-    app,
-    { id: "pauseSchedule", method: "post", path: `${path}/pause`, summary: "Pause a schedule", reply: Schedule },
-    ({ path: { name, schedule } }) => operations.pauseSchedule(name, schedule),
-  );
+  routes.add("post", `${path}/pause`, {
+    id: "pauseSchedule",
+    summary: "Pause a schedule",
+    reply: Schedule,
+    answer: ({ path: { name, schedule } }) => operations.pauseSchedule(name, schedule),
+  });
 
-  addRoute(
-    app,
-    { id: "resumeSchedule", method: "post", path: `${path}/resume`, summary: "Resume a schedule", reply: Schedule },
-    ({ path: { name, schedule } }) => operations.resumeSchedule(name, schedule),
-  );
+  routes.add("post", `${path}/resume`, {
+    id: "resumeSchedule",
+    summary: "Resume a schedule",
+    reply: Schedule,
+    answer: ({ path: { name, schedule } }) => operations.resumeSchedule(name, schedule),
+  });
 
-  addRoute(
-    app,
-    {
-      id: "removeSchedule",
-      method: "delete",
-      path,
-      summary: "Remove what was set at run time",
-      description: "`restored` is the declared schedule that applies again, if there is one.",
-      reply: z.object({ restored: Schedule.optional() }),
-    },
-    ({ path: { name, schedule } }) => operations.removeSchedule(name, schedule),
-  );
+  routes.add("delete", path, {
+    id: "removeSchedule",
+    summary: "Remove what was set at run time",
+    description: "`restored` is the declared schedule that applies again, if there is one.",
+    reply: z.object({ restored: Schedule.optional() }),
+    answer: ({ path: { name, schedule } }) => operations.removeSchedule(name, schedule),
+  });
 
-  addRoute(
-    app,
-    {
-      id: "listRefusals",
-      method: "get",
-      path: "/refusals",
-      summary: "List the drops and firings that started nothing, newest first",
-      query: JobPaging,
-      reply: pageOf(Refusal),
-    },
-    ({ query }) => operations.refusals(query),
-  );
+  routes.add("get", "/refusals", {
+    id: "listRefusals",
+    summary: "List the drops and firings that started nothing, newest first",
+    query: JobPaging,
+    reply: pageOf(Refusal),
+    answer: ({ query }) => operations.refusals(query),
+  });
 }

@@ -2,7 +2,7 @@
 import type { Command } from "commander";
 import { isRunning, type ExecutionReport } from "../../core/operations/reports.js";
 import { TARGET_HELP } from "../arguments.js";
-import { printExecution, printSummary, watch } from "../follow.js";
+import { printExecution, printSummary, watch } from "../launch.js";
 import { printJson, printLines, printNotice } from "../output.js";
 import type { Session } from "../session.js";
 import { printable } from "../views/text.js";

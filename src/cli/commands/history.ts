@@ -7,7 +7,7 @@ import { printJson, printLines, printNotice } from "../output.js";
 import type { Session } from "../session.js";
 import { elapsedOf, outcomeOf, statusStyle } from "../views/summary.js";
 import { label, table } from "../views/table.js";
-import { printable } from "../views/text.js";
+import { assignmentsText, printable } from "../views/text.js";
 
 export function addHistory(program: Command, session: Session): void {
   addListing(program, session, {
@@ -31,9 +31,7 @@ function historyTable(executions: readonly ExecutionSummary[]): string[] {
       { text: String(execution.attempt), alignRight: true },
       `${execution.startedAt.slice(0, 19)}Z`,
       { text: elapsedOf(execution), alignRight: true },
-      Object.entries(execution.params)
-        .map(([name, value]) => `${name}=${typeof value === "string" ? value : JSON.stringify(value)}`)
-        .join(" "),
+      assignmentsText(execution.params),
     ]),
   ]);
 }

@@ -4,7 +4,6 @@ import { join, resolve } from "node:path";
 import { messageOf, RefusedError } from "../../core/errors.js";
 import { nonEmpty } from "../arguments.js";
 import type { Scaffold } from "../init/scaffold.js";
-import { printJson, printLines } from "../output.js";
 import { shellQuoted, type Session } from "../session.js";
 import { label, table } from "../views/table.js";
 import { paint, printable } from "../views/text.js";
@@ -18,8 +17,7 @@ export function addInit(program: Command, session: Session): void {
       const project = await setUp(place);
       const { folder, files } = project;
       const next = nextCommands(place, project);
-      if (session.json) return void (await printJson({ folder, files, next }));
-      await printLines([
+      await session.print({ folder, files, next }, [
         ...table(files.map(({ path, change }) => [label(change), path])),
         "",
         paint("bold", "Next:"),

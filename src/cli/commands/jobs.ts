@@ -1,11 +1,11 @@
 // The commands about jobs themselves: jobs, graph and defaults.
 import type { Command } from "commander";
 import type { JobDescription, ParameterDescription } from "../../core/operations/reports.js";
-import { nonEmpty, parseAssignments } from "../arguments.js";
-import { printJson, printLines, printNotice } from "../output.js";
+import { parseAssignments, repeated } from "../arguments.js";
+import { printNotice } from "../output.js";
 import type { Session } from "../session.js";
 import { label, table } from "../views/table.js";
-import { jsonText, paint, printable } from "../views/text.js";
+import { paint, paramText, printable } from "../views/text.js";
 
 export function addJobs(program: Command, session: Session): void {
   program
@@ -15,7 +15,7 @@ export function addJobs(program: Command, session: Session): void {
       const client = await session.client();
       const jobs = await client.jobs();
       if (jobs.length === 0) printNotice("No jobs found. Add a *.job.ts file, or name its folder with --jobs.");
-      await (session.json ? printJson(jobs) : printLines(jobs.flatMap((job) => ["", ...jobLines(job)]).slice(1)));
+      await session.print(jobs, jobs.flatMap((job) => ["", ...jobLines(job)]).slice(1));
     });
 }
 
@@ -47,7 +47,7 @@ export function addGraph(program: Command, session: Session): void {
       session.subject = { job };
       const client = await session.client();
       const mermaid = await client.graph(job);
-      await (session.json ? printJson({ job, mermaid }) : printLines([mermaid]));
+      await session.print({ job, mermaid }, [mermaid]);
     });
 }
 
@@ -57,22 +57,14 @@ export function addDefaults(program: Command, session: Session): void {
     .description("show or change the saved values for parameters that a launch leaves out")
     .argument("<job>")
     .argument("[name=value...]", "values to save")
-    .option("--unset <name>", "forget a saved value; repeatable", (name: string, earlier: string[] = []) => [
-      ...earlier,
-      nonEmpty(name),
-    ])
+    .option("--unset <name>", "forget a saved value; repeatable", repeated)
     .action(async (job: string, words: string[], { unset }: { unset?: string[] }) => {
       session.subject = { job };
       const params = parseAssignments(words);
       const client = await session.client();
       const isChange = words.length > 0 || unset !== undefined;
       const saved = await (isChange ? client.setDefaultParams(job, params, { unset }) : client.defaultParams(job));
-      if (session.json) return void (await printJson(saved));
-      const rows = Object.entries(saved).map(([name, value]) => [
-        label(name),
-        typeof value === "string" ? value : jsonText(value),
-      ]);
-      if (rows.length === 0) return printNotice("No saved defaults.");
-      await printLines(table(rows));
+      const rows = Object.entries(saved).map(([name, value]) => [label(name), paramText(value)]);
+      await session.print(saved, table(rows), "No saved defaults.");
     });
 }

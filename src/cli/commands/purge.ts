@@ -2,7 +2,6 @@ import type { Command } from "commander";
 import type { Operations } from "../../core/operations/operations.js";
 import type { PurgeOptions, PurgeReport } from "../../core/retention/purge.js";
 import { nonEmpty } from "../arguments.js";
-import { printJson, printLines } from "../output.js";
 import type { Session } from "../session.js";
 import { counted } from "../views/text.js";
 
@@ -28,8 +27,7 @@ export function addPurge(program: Command, session: Session): void {
       const report = await purgeAll(await session.client(), { ...options, job });
       const dryRun = options.dryRun === true;
       const note = report.removed.instances > 0 ? DUPLICATES : undefined;
-      if (session.json) return void (await printJson({ ...report, dryRun, note }));
-      await printLines([...linesOf(report, dryRun), ...(note ? [note] : [])]);
+      await session.print({ ...report, dryRun, note }, [...linesOf(report, dryRun), ...(note ? [note] : [])]);
     });
 }
 

@@ -3,10 +3,10 @@ import { DEFAULT_SCHEDULE_NAME, type SchedulePolicies } from "../../core/model/t
 import { POLICIES } from "../../core/schedules/schedules.js";
 import type { ScheduleReport } from "../../core/operations/reports.js";
 import { nonEmpty, parseAssignments } from "../arguments.js";
-import { printJson, printLines, printNotice } from "../output.js";
+import { printJson, printNotice } from "../output.js";
 import type { Session } from "../session.js";
 import { label, table } from "../views/table.js";
-import { jsonText, printable } from "../views/text.js";
+import { assignmentsText, printable } from "../views/text.js";
 
 interface Named {
   readonly name: string;
@@ -26,8 +26,7 @@ export function addSchedule(program: Command, session: Session): void {
       .argument("<job>")
       .option("--name <name>", "which of the job's schedules", nonEmpty, DEFAULT_SCHEDULE_NAME)
       .hook("preAction", (command) => void (session.subject = { job: command.args[0] }));
-  const show = async (report: ScheduleReport): Promise<void> =>
-    void (await (session.json ? printJson(report) : printLines(scheduleLines([report]))));
+  const show = (report: ScheduleReport): Promise<void> => session.print(report, scheduleLines([report]));
 
   group
     .command("list")
@@ -35,9 +34,7 @@ export function addSchedule(program: Command, session: Session): void {
     .argument("[job]", "only this job's")
     .action(async (job: string | undefined) => {
       const reports = await (await session.client()).schedules({ job });
-      if (session.json) await printJson(reports);
-      else if (reports.length === 0) printNotice("No schedules.");
-      else await printLines(scheduleLines(reports));
+      await session.print(reports, reports.length > 0 ? scheduleLines(reports) : [], "No schedules.");
     });
 
   subcommand("set", "add or change a schedule; what is left out stays as it was")
@@ -87,17 +84,13 @@ function scheduleLines(reports: readonly ScheduleReport[]): string[] {
     last
       ? `${clockTime(last.scheduledTime, timeZone)} ${last.reason ? last.outcome : (last.status ?? last.outcome)}`
       : "",
-    params ? Object.entries(params).map(assignment).join(" ") : "(computed)",
+    params ? assignmentsText(params) : "(computed)",
   ]);
   const reasons = reports.flatMap(({ job, name, last }) =>
     last?.reason ? [printable(`${job} ${name} was ${last.outcome}: ${last.reason}`)] : [],
   );
   const heads = ["JOB", "NAME", "WHEN", "ZONE", "ORIGIN", "NEXT", "LAST", "PARAMETERS"].map(label);
   return [...table([heads, ...rows]), ...(reasons.length > 0 ? ["", ...reasons] : [])];
-}
-
-function assignment([name, value]: [string, unknown]): string {
-  return `${name}=${typeof value === "string" ? value : jsonText(value)}`;
 }
 
 /** In the schedule's own zone. Swedish writes dates as ISO 8601 does. */

@@ -23,6 +23,17 @@ export function jsonText(value: unknown, indent?: number): string {
   return printableLines(JSON.stringify(value, null, indent));
 }
 
+/** A parameter's value as it would be typed. */
+export function paramText(value: unknown): string {
+  return typeof value === "string" ? value : jsonText(value);
+}
+
+export function assignmentsText(params: object): string {
+  return Object.entries(params)
+    .map(([name, value]) => `${name}=${paramText(value)}`)
+    .join(" ");
+}
+
 export function paint(style: Style, text: string, stream: NodeJS.WriteStream = process.stdout): string {
   const hasColor = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== "dumb";
   return hasColor ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;

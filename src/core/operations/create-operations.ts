@@ -1,24 +1,32 @@
 import type { Runtime } from "../engine/runtime.js";
 import { messageOf, RefusedError } from "../errors.js";
+import { sortable } from "../ids.js";
 import { decodeValue, displayJson } from "../json.js";
 import { describeJob } from "../model/describe.js";
-import { mermaidOf } from "../model/graph.js";
+import { flowGraphOf, mermaidOf } from "../model/graph.js";
 import type { Job } from "../model/job.js";
 import { listRefusals } from "../monitoring/refusals.js";
 import { didYouMean } from "../nearest.js";
 import { keys } from "../repository/keys.js";
-import type { ExecutionRecord } from "../repository/records.js";
+import type { ExecutionRecord, PartitionRecord, StepRecord } from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
-import { stepReportsOf } from "../repository/step-reports.js";
+import { stepReportsOf, stepsOf, stepTotalsOf } from "../repository/step-reports.js";
 import { createScheduleOperations } from "../schedules/schedule-operations.js";
-import { inspectOperations } from "./inspect.js";
+import { launchesOf } from "../retention/instance-history.js";
 import { purge } from "../retention/purge.js";
 import { abandonInstance, instanceOf } from "../launch/instances.js";
 import { Launcher } from "../launch/launcher.js";
 import type { Operations } from "./operations.js";
 import { readRejects } from "./rejects.js";
 import { currentExecution, requestStop } from "../launch/recovery.js";
-import { isRunning, type ExecutionReport, type ExecutionSummary, type PageOptions } from "./reports.js";
+import {
+  isRunning,
+  type ExecutionReport,
+  type ExecutionSummary,
+  type NodeReport,
+  type PageOptions,
+  type PartitionReport,
+} from "./reports.js";
 
 const MAX_PER_PAGE = 1_000;
 const EXECUTION_ID = /^[0-9a-z]{26}$/;
@@ -68,7 +76,6 @@ export function createOperations(runtime: Runtime): Operations {
     jobs: () => Promise.resolve([...runtime.jobs.values()].map(describeJob).sort((a, b) => (a.name < b.name ? -1 : 1))),
 
     ...createScheduleOperations(runtime, jobNamed),
-    ...inspectOperations({ repository, jobNamed, resolve, summaryOf, limitOf }),
 
     graph: (job) => Promise.resolve(job).then(jobNamed).then(mermaidOf),
 
@@ -158,6 +165,47 @@ export function createOperations(runtime: Runtime): Operations {
 
     rejects: async (target, page = {}) =>
       readRejects(runtime, await resolve(target), limitOf(page, MAX_PER_PAGE), page.after),
+
+    flow: (job) => Promise.resolve(job).then(jobNamed).then(flowGraphOf),
+
+    async nodes(target) {
+      const execution = await resolve(target);
+      const nodes = new Map<string, NodeReport>();
+      for (const { name, kind, outcome, starts } of await stepsOf(repository, execution.instanceId)) {
+        const { status, exitStatus } = outcome ?? { status: "STARTED" as const, exitStatus: "EXECUTING" };
+        nodes.set(name, { name, kind, status, exitStatus, starts: (nodes.get(name)?.starts ?? 0) + starts });
+      }
+      return [...nodes.values()];
+    },
+
+    async partitions(target, name, page = {}) {
+      const limit = limitOf(page, 100);
+      const last = numberAfter(page);
+      const execution = await resolve(target);
+      const step = (await stepsOf(repository, execution.instanceId)).findLast((each) => each.name === name);
+      if (!step) return { items: [] };
+      const items: PartitionReport[] = [];
+      const after = last === undefined ? undefined : sortable(last);
+      for await (const { value } of repository.scan(keys.partitions(step.run), { after, pageSize: limit + 1 })) {
+        if (items.length === limit) return { items, next: String(items.at(-1)!.index) };
+        items.push(partitionReportOf(value, step, execution));
+      }
+      return { items };
+    },
+
+    async attempts(target, page = {}) {
+      const limit = limitOf(page, 20);
+      const last = numberAfter(page) ?? Infinity;
+      const { instanceId, attempt } = await resolve(target);
+      const options = { after: sortable(Math.min(last, attempt)), descending: true, pageSize: limit + 1 };
+      const items: ExecutionSummary[] = [];
+      for await (const { value } of repository.scan(launchesOf(instanceId), options)) {
+        if (items.length === limit) return { items, next: String(items.at(-1)!.attempt) };
+        const earlier = await repository.get(keys.execution(value.executionId));
+        if (earlier) items.push(summaryOf(earlier.value));
+      }
+      return { items };
+    },
   };
 }
 
@@ -173,6 +221,32 @@ function paramsAfter(job: Job, last: Record<string, unknown>): Readonly<Record<s
 function limitOf({ limit }: PageOptions, usual: number): number {
   if (limit === undefined || (Number.isInteger(limit) && limit >= 1)) return Math.min(limit ?? usual, MAX_PER_PAGE);
   throw new RefusedError("USAGE", `the page's limit is ${limit}; use a whole number, 1 or more`);
+}
+
+function numberAfter({ after }: PageOptions): number | undefined {
+  if (after === undefined) return undefined;
+  if (/^\d{1,9}$/.test(after)) return Number(after);
+  throw new RefusedError("USAGE", `cannot list after "${after}"; pass the \`next\` of the page before`);
+}
+
+function partitionReportOf(partition: PartitionRecord, step: StepRecord, execution: ExecutionRecord): PartitionReport {
+  const { index, name, state, checkpoint, result } = partition;
+  const hasEnded = step.outcome !== undefined && !isRunning(execution.status);
+  const unfinished = hasEnded && (state === "held" || checkpoint.chunks > 0) ? "STOPPED" : undefined;
+  const statuses = {
+    pending: unfinished ?? "PENDING",
+    held: unfinished ?? "STARTED",
+    completed: "COMPLETED",
+    failed: "FAILED",
+  } as const;
+  return {
+    index,
+    name,
+    status: statuses[state],
+    ...checkpoint.counts,
+    progress: state === "completed" ? 1 : stepTotalsOf([partition]).progress,
+    failure: state === "failed" && result?.failure ? { ...result.failure, stack: undefined } : undefined,
+  };
 }
 
 function summaryOf(execution: ExecutionRecord): ExecutionSummary {

@@ -2,13 +2,15 @@ import type { Json } from "../json.js";
 import type { SchedulePolicies } from "../model/triggers.js";
 import type { Refusal } from "../monitoring/refusals.js";
 import type { PurgeOptions, PurgeReport } from "../retention/purge.js";
-import type { InspectOperations } from "./inspect.js";
 import type {
   ExecutionReport,
   ExecutionSummary,
+  FlowGraph,
   JobDescription,
+  NodeReport,
   Page,
   PageOptions,
+  PartitionReport,
   Reject,
   ScheduleReport,
 } from "./reports.js";
@@ -57,6 +59,17 @@ export interface Operations extends MonitoringOperations, InspectOperations, Sch
   rejects(target: string, options?: PageOptions): Promise<Page<Reject>>;
   /** The job's flow as a Mermaid flowchart. */
   graph(job: string): Promise<string>;
+}
+
+/** A closer look than `status` gives. Nodes and partitions are the instance's, as they stand now. */
+export interface InspectOperations {
+  flow(job: string): Promise<FlowGraph>;
+  /** The steps that have been reached, deciders and splits too, by first start. */
+  nodes(target: string): Promise<NodeReport[]>;
+  /** Those of the step's latest pass. A step that has not been reached has none. */
+  partitions(target: string, step: string, options?: PageOptions): Promise<Page<PartitionReport>>;
+  /** The instance's executions before this one, newest first. */
+  attempts(target: string, options?: PageOptions): Promise<Page<ExecutionSummary>>;
 }
 
 export interface MonitoringOperations {

@@ -31,12 +31,11 @@ interface FileState {
 }
 
 /** Makes each job's drop folders, and starts the job for the files in them. */
-export function watchDropFolders(runtime: Runtime, place: LocalPlace): Stoppable {
-  const polls = dropTargets(runtime.jobs).map((target) => {
+export function watchDropFolders(runtime: Runtime, place: LocalPlace): Stoppable[] {
+  return dropTargets(runtime.jobs).map((target) => {
     const folder = new DropFolder(runtime, place, target);
     return poll((stopped) => folder.scan(stopped));
   });
-  return { stop: async () => void (await Promise.all(polls.map((each) => each.stop()))) };
 }
 
 class DropFolder {

@@ -1,11 +1,18 @@
 // The inside of a job host: see job-host.ts.
-import type { ControlReply } from "../../core/operations/remote.js";
+import type { ControlRequest } from "../../core/operations/remote.js";
 import { hidePasswords, messageOf } from "../../core/errors.js";
 import type { LogEntry } from "../../core/ports/logger.js";
 import { portableEntry } from "../lane-threads.js";
 import { configureGarbageCollector } from "../tune-gc.js";
-import type { HostMessage, HostCommand, HostSettings } from "./host-protocol.js";
-import { HostedJobs } from "./hosted-jobs.js";
+import { HostedJobs, type HostSettings, type Sources } from "./hosted-jobs.js";
+
+export type HostCommands = typeof commands;
+
+export type HostMessage =
+  | { readonly chunkline: "reply"; readonly id: number; readonly result?: unknown; readonly error?: string }
+  | { readonly chunkline: "sources"; readonly sources: Sources }
+  | { readonly chunkline: "log"; readonly entry: LogEntry }
+  | { readonly chunkline: "crash"; readonly cause: string };
 
 configureGarbageCollector();
 const settings = JSON.parse(process.argv[2]!) as HostSettings;
@@ -20,42 +27,43 @@ function log(entry: LogEntry): void {
   void send({ chunkline: "log", entry: portableEntry(entry) });
 }
 
-async function execute(command: HostCommand): Promise<ControlReply> {
-  switch (command.command) {
-    case "load":
-      jobs = await HostedJobs.load(settings, log, (sources) => void send({ chunkline: "sources", sources }));
-      return { result: jobs.summary };
-    case "answer":
-      return jobs!.answer(command.request);
-    case "startTriggers":
-      jobs!.startTriggers(command.isReload);
-      break;
-    case "stopTriggers":
-      await jobs?.stopTriggers();
-      break;
-    case "retire":
-      await jobs?.close();
-      break;
-    case "stop":
-      await jobs?.stop();
-  }
-  return { result: null };
-}
+const commands = {
+  async load() {
+    jobs = await HostedJobs.load(settings, log, (sources) => void send({ chunkline: "sources", sources }));
+    return jobs.summary;
+  },
+  answer: (request: ControlRequest) => jobs!.answer(request),
+  startTriggers: (options: { isReload: boolean }) => jobs!.startTriggers(options.isReload),
+  stopTriggers: () => jobs?.stopTriggers(),
+  /** Ends the process once nothing runs in it. */
+  retire: () => jobs?.close(),
+  /** As `retire`, but stops what runs at its next checkpoint. */
+  stop: () => jobs?.stop(),
+};
 
-async function reply({ id, ...command }: HostCommand & { readonly id: number }): Promise<void> {
-  await execute(command).then(
-    (reply) => send({ chunkline: "reply", id, reply }),
-    (error: unknown) => send({ chunkline: "error", id, message: messageOf(error) }),
-  );
+async function reply({
+  id,
+  command,
+  argument,
+}: {
+  id: number;
+  command: keyof HostCommands;
+  argument?: never;
+}): Promise<void> {
+  try {
+    await send({ chunkline: "reply", id, result: await commands[command](argument!) });
+  } catch (error) {
+    await send({ chunkline: "reply", id, error: messageOf(error) });
+  }
   // Does not wait for the event loop to empty: a job may have left a timer or a socket open.
-  if (command.command === "retire" || command.command === "stop") process.exit(0);
+  if (command === "retire" || command === "stop") process.exit(0);
 }
 
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
 // A terminal signals the whole process group. The server hears it too, and gives the command.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => undefined);
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => undefined);
-process.on("message", (command: HostCommand & { readonly id: number }) => void reply(command));
+process.on("message", (call: Parameters<typeof reply>[0]) => void reply(call));
 process.on("disconnect", () => void reply({ command: "stop", id: -1 }));
 // Nobody knows whose error it is, so no execution here may go on to pass for a success.
 process.on("uncaughtException", (error: unknown) => {

@@ -4,6 +4,7 @@ import type { Runtime } from "../../core/engine/runtime.js";
 import { messageOf } from "../../core/errors.js";
 import { ownerOf, reconcile, requestStop } from "../../core/launch/recovery.js";
 import { dropTargets } from "../../core/launch/start-drop.js";
+import type { Config } from "../../core/model/config.js";
 import type { Monitor } from "../../core/monitoring/outbox.js";
 import type { Chunkline } from "../../core/operations/client.js";
 import type { Operations } from "../../core/operations/operations.js";
@@ -13,19 +14,38 @@ import { keys } from "../../core/repository/keys.js";
 import { Repository } from "../../core/repository/repository.js";
 import { openLocal } from "../connect-local.js";
 import { findJobFiles } from "../find-job-files.js";
-import { configFilesOf } from "../load-config.js";
-import { jobSourcesOf, loadConfig, loadProject } from "../project.js";
+import { configFilesOf, loadConfig } from "../load-config.js";
+import type { LocalPlace } from "../local-services.js";
+import { jobSourcesOf, loadProject } from "../project.js";
 import { startScheduler } from "../scheduler.js";
 import { watchDropFolders } from "./drop-folder.js";
 import { stampOf, type Stamps } from "./file-stamps.js";
-import type { HostSettings, LoadedJobs, Sources } from "./host-protocol.js";
-import { poll } from "./poll.js";
+import { poll, type Stoppable } from "./poll.js";
 
 const RECONCILE_EVERY_MS = 5 * 60_000;
 
+export interface HostSettings {
+  readonly place: LocalPlace;
+  /** What `--jobs` gave. */
+  readonly jobs?: readonly string[];
+}
+
+/** What the jobs are loaded from. */
+export interface Sources {
+  readonly stamps: Stamps;
+  /** Absent until the config has loaded. */
+  readonly search?: { readonly config: Pick<Config, "jobs">; readonly found: readonly string[] };
+}
+
+export interface LoadedJobs {
+  readonly jobs: readonly string[];
+  readonly drops: readonly { readonly job: string; readonly pattern: string }[];
+  readonly api: Config["api"];
+}
+
 /** One version of the jobs, inside its host. */
 export class HostedJobs {
-  private triggers: { stop(): void | Promise<void> }[] = [];
+  private triggers: Stoppable[] = [];
   private readonly requests = new Set<Promise<unknown>>();
   private closed: Promise<void> | undefined;
 
@@ -78,14 +98,14 @@ export class HostedJobs {
         });
       });
     this.triggers = [
-      poll(reconcileNow, RECONCILE_EVERY_MS),
-      watchDropFolders(runtime, this.settings.place),
+      poll(reconcileNow, () => RECONCILE_EVERY_MS),
+      ...watchDropFolders(runtime, this.settings.place),
       startScheduler(runtime, { isReload }),
     ];
   }
 
   async stopTriggers(): Promise<void> {
-    await Promise.all(this.triggers.map(async (trigger) => trigger.stop()));
+    await Promise.all(this.triggers.map((trigger) => trigger.stop()));
   }
 
   /** Waits for what runs here, and for a request that may be about to launch more. */

@@ -1,8 +1,8 @@
 import { fork, type ChildProcess } from "node:child_process";
-import type { ControlReply } from "../../core/operations/remote.js";
 import { PlatformError } from "../../core/errors.js";
 import type { LogSink } from "../../core/ports/logger.js";
-import type { HostMessage, HostCommand, HostSettings, Sources } from "./host-protocol.js";
+import type { HostCommands, HostMessage } from "./host-main.js";
+import type { HostSettings, Sources } from "./hosted-jobs.js";
 import { packageFile } from "../../package-files.js";
 
 /**
@@ -14,7 +14,7 @@ export class JobHost {
   /** Gives what ended the process. */
   readonly ended: Promise<string>;
   private readonly child: ChildProcess;
-  private readonly calls = new Map<number, { resolve(reply: ControlReply): void; reject(error: Error): void }>();
+  private readonly calls = new Map<number, { resolve(result: unknown): void; reject(error: Error): void }>();
   private callCount = 0;
   private crash: string | undefined;
 
@@ -36,18 +36,21 @@ export class JobHost {
     });
   }
 
-  ask(command: HostCommand): Promise<ControlReply> {
+  ask<Name extends keyof HostCommands>(
+    command: Name,
+    ...[argument]: Parameters<HostCommands[Name]>
+  ): Promise<Awaited<ReturnType<HostCommands[Name]>>> {
     const id = this.callCount++;
     return new Promise((resolve, reject) => {
       this.calls.set(id, { resolve, reject });
-      this.child.send({ ...command, id }, (error) => {
+      this.child.send({ id, command, argument }, (error) => {
         if (error) void this.ended.then((cause) => this.fail(id, cause));
       });
     });
   }
 
   /** For a command that is as good as done if the process has ended. */
-  async tell(command: HostCommand): Promise<void> {
+  async tell(command: "stop" | "stopTriggers"): Promise<void> {
     await this.ask(command).catch(() => undefined);
   }
 
@@ -64,10 +67,8 @@ export class JobHost {
   private receive(message: HostMessage | null): void {
     switch (message?.chunkline) {
       case "reply":
-        this.calls.get(message.id)?.resolve(message.reply);
-        return void this.calls.delete(message.id);
-      case "error":
-        this.calls.get(message.id)?.reject(new Error(message.message));
+        if (message.error === undefined) this.calls.get(message.id)?.resolve(message.result);
+        else this.calls.get(message.id)?.reject(new Error(message.error));
         return void this.calls.delete(message.id);
       case "sources":
         return void (this.sources = message.sources);

@@ -6,7 +6,7 @@ import type { LogSink } from "../../core/ports/logger.js";
 import { findJobFiles } from "../find-job-files.js";
 import { jobSourcesOf } from "../project.js";
 import { haveChanged, stampOf, type Stamps } from "./file-stamps.js";
-import type { HostSettings, LoadedJobs, Sources } from "./host-protocol.js";
+import type { HostSettings, LoadedJobs, Sources } from "./hosted-jobs.js";
 import { JobHost } from "./job-host.js";
 import { poll, type Stoppable } from "./poll.js";
 
@@ -24,7 +24,7 @@ export interface LiveProjectOptions extends HostSettings {
 export class LiveProject {
   readonly operations: Operations = remoteOperations(async (request) => {
     await this.recovery;
-    return this.current!.ask({ command: "answer", request });
+    return this.current!.ask("answer", request);
   });
 
   private readonly hosts = new Set<JobHost>();
@@ -58,14 +58,14 @@ export class LiveProject {
   async startTriggers(): Promise<void> {
     await this.reloads;
     this.hasTriggers = true;
-    await this.current!.ask({ command: "startTriggers", isReload: false });
+    await this.current!.ask("startTriggers", { isReload: false });
   }
 
   /** Stops running jobs at their next checkpoint, and waits for that. */
   async close(): Promise<void> {
     this.isClosed = true;
     this.loading?.kill();
-    await Promise.all([...this.hosts].map((host) => host.tell({ command: "stop" }).then(() => host.ended)));
+    await Promise.all([...this.hosts].map((host) => host.tell("stop").then(() => host.ended)));
     await this.watcher?.stop();
   }
 
@@ -110,7 +110,7 @@ export class LiveProject {
     void host.ended.then((cause) => this.onEnded(host, cause));
     let loaded: LoadedJobs;
     try {
-      loaded = ((await host.ask({ command: "load" })) as { result: LoadedJobs }).result;
+      loaded = await host.ask("load");
       this.folders = {};
     } catch (error) {
       host.kill();
@@ -124,14 +124,14 @@ export class LiveProject {
 
     const former = this.current;
     this.current = host;
-    await former?.tell({ command: "stopTriggers" });
+    await former?.tell("stopTriggers");
     if (former && this.hosts.has(former)) {
-      former.ask({ command: "retire" }).catch((error: unknown) => {
+      former.ask("retire").catch((error: unknown) => {
         if (this.isClosed) return;
         this.options.onProblem(`${messageOf(error)}\nIt ran the code from before an edit. ${AFTER_A_CRASH}`);
       });
     }
-    if (this.hasTriggers && !this.isClosed) await host.ask({ command: "startTriggers", isReload: true });
+    if (this.hasTriggers && !this.isClosed) await host.ask("startTriggers", { isReload: true });
     return loaded;
   }
 
