@@ -6,6 +6,7 @@ export {
   FatalError,
   InputChangedError,
   RefusedError,
+  StepChangedError,
   TransientError,
   type BadRecordOptions,
   type RefusalStatus,

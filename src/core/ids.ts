@@ -21,3 +21,11 @@ export function digest(text: string): string {
 export function sortable(index: number): string {
   return String(index).padStart(10, "0");
 }
+
+const TIME_OR_ID =
+  /\b(?=[a-z]*\d)[\da-z]{20,}\b|[\da-f]{8}-[\da-f-]{27}|\d{4}[-/]\d\d(?:[-/]\d\d)?(?:[T ]\d\d:[\d:.]+)?|(?<!\d)(?:20\d\d[01]\d[0-3]\d\d*|\d{10,})/gi;
+
+/** Blanks what a job computes for each run, such as today's date or an execution's id, which is no sign of an edit. */
+export function withoutTimesAndIds(text: string): string {
+  return text.replace(TIME_OR_ID, "…");
+}

@@ -1,6 +1,6 @@
 // Any edit to a half-done job gives the right output, or a refusal that names the change.
 import { connect, csvReader, csvWriter, defineJob, inputFile, itemsReader, jsonlWriter, jsonWriter } from "chunkline";
-import { sqlWriter } from "chunkline/sql";
+import { sqlReader, sqlWriter } from "chunkline/sql";
 import Database from "libsql";
 import { copyFileSync, existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
@@ -106,6 +106,30 @@ describe("a half-done step goes on", () => {
     ]);
   });
 
+  test("when a statement, a query and a target hold the time or the execution's id", async () => {
+    const { run, sql, table: rows } = site();
+    sql(`INSERT INTO u VALUES ${range(8).map((id) => `(${id}, '')`)}`);
+    let time = Date.now();
+    const job = (fails) =>
+      load(
+        ({ executionId }) => [
+          sqlWriter({
+            connection: "shop",
+            statement: `INSERT INTO t VALUES (?, '${executionId} ${time++}')`,
+            values: ({ id }) => [id],
+          }),
+          own(`queue ${new Date(time).toISOString()}`),
+        ],
+        {
+          fails,
+          reader: () => sqlReader({ connection: "shop", query: `SELECT id FROM u WHERE id < ${time++}`, key: "id" }),
+        },
+      );
+    await run(job(true));
+    expect((await run(job(false))).failure).toBeUndefined();
+    expect(rows()).toEqual(range(8));
+  });
+
   test("when its database has another address, with the ledger in it", async () => {
     const { run, sql, path } = site();
     await run(load(() => table(), { ...HALVES, fails: true }));
@@ -147,6 +171,38 @@ describe.each([
     expect(failure).toMatchObject({ name: "StepChangedError", message: expect.stringMatching(change) });
     expect(failure.message).toMatch(/Put that back .* --start-over/);
     expect((await run(load(before, shape))).steps).toMatchObject([{ status: "COMPLETED", written: 8 }]);
+  });
+});
+
+describe("a step fails", () => {
+  test("if its database has changed by the time that it publishes", async () => {
+    const { run, sql, path } = site();
+    sql("CREATE TABLE t (id, name)", "other");
+    mkdirSync(path("out/in-the-way"), { recursive: true });
+    await run(load(() => [table(), jsonlWriter("out")]));
+    const { failure } = await run(load(() => [table({ connection: "other" }), jsonlWriter("out.jsonl")]));
+    expect(failure.message).toContain("ledger has no row");
+  });
+
+  test("if two routers with the same routes have both moved", async () => {
+    const { run } = site();
+    const router = (name) => byParity({ odd: jsonlWriter(`${name}-odd`), even: jsonlWriter(`${name}-even`) });
+    await run(load(() => [router("a"), router("b")], { fails: true }));
+    expect((await run(load(() => [router("new-b"), router("new-a")]))).failure.name).toBe("StepChangedError");
+  });
+
+  test("if partitions write one file in different ways", async () => {
+    const writer = ({ partition }) => csvWriter("all.csv", { delimiter: partition === "a" ? "," : ";" });
+    expect((await site().run(load(writer, HALVES))).failure.message).toMatch(/all.csv in different ways.*delimiter/);
+  });
+
+  test("if its query has other values", async () => {
+    const { run, sql } = site();
+    sql(`INSERT INTO u VALUES ${range(8).map((id) => `(${id}, '')`)}`);
+    const reader = (least) => () =>
+      sqlReader({ connection: "shop", query: "SELECT id FROM u WHERE id > ?", values: [least], key: "id" });
+    await run(load(() => table(), { reader: reader(0), fails: true }));
+    expect((await run(load(() => table(), { reader: reader(6) }))).failure.message).toContain("`values` was");
   });
 });
 
@@ -195,10 +251,14 @@ describe("an unfinished instance", () => {
 
   test.each([
     [{}, {}, { day }, { day: "mon" }, /"day" was added/],
+    [{}, {}, { day: day.optional() }, { day: "mon" }, /"day" was added/],
+    [{ n: z.int().default(100_000) }, {}, { n: z.int().default(200_000) }, {}, /pass n=200000 if you mean another/],
+    [{ file: day }, { file: "in.csv" }, { file: inputFile() }, { file: "in.csv" }, /"file" became an input file/],
     [{ day }, { day: "mon" }, {}, {}, /"day" was removed/],
     [{ n: z.int().default(1) }, {}, { n: z.int().default(2) }, {}, /default of "n" changed from 1 to 2/],
   ])("refuses a launch that may be its own: %#", async (before, first, after, second, change) => {
-    const { run, table } = site();
+    const { run, table, write } = site();
+    write("in.csv", "");
     const { executionId } = await run(withParams(before, { fails: true }), first);
     const refusal = { exitCode: 95, executionId, message: expect.stringMatching(change) };
     await expect(run(withParams(after), second)).rejects.toMatchObject(refusal);
@@ -218,6 +278,12 @@ describe("an unfinished instance", () => {
     const { run } = site();
     await run(withParams(before, { fails: true }), first);
     expect(await run(withParams(after), second)).toMatchObject({ status: "COMPLETED", attempt: 1 });
+  });
+
+  test("is resumed when a parameter changes its type", async () => {
+    const { run } = site();
+    await run(withParams({ day }, { fails: true }), { day: "2026-01-02" });
+    expect(await run(withParams({ day: z.date() }), { day: "2026-01-02" })).toMatchObject({ attempt: 2 });
   });
 
   test("is not restarted without a value for a new parameter", async () => {

@@ -1,20 +1,21 @@
 // An edit to a job's parameters changes its instances' keys, and must not make a launch start their work over.
+import type { z } from "zod";
 import type { Runtime } from "../engine/runtime.js";
 import { RefusedError } from "../errors.js";
-import { decodeValue, displayJson } from "../json.js";
+import { decodeValue, displayJson, type Json } from "../json.js";
 import type { Job } from "../model/job.js";
-import { fieldsOf, isIdentifying } from "../model/params.js";
+import { fieldsOf, isIdentifying, isInputFile } from "../model/params.js";
 import type { StartOptions } from "../operations/operations.js";
 import { isRunning } from "../operations/reports.js";
 import { keys } from "../repository/keys.js";
-import type { EncodedValues, ExecutionRecord, UnfinishedRecord } from "../repository/records.js";
+import type { ExecutionRecord, UnfinishedRecord } from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
 import { encodeParams, instanceKeyOf, type InstanceIdentity } from "./identity.js";
 import { abandonInstance, findInstance, type Instance } from "./instances.js";
 import { instanceHasWritten, isFinished } from "./unfinished.js";
-
-/** A default such as this is computed for each launch, so another value is no sign of an edit. */
-const TIME_OR_ID = /\d{4}\D?\d\d|[\da-f]{8}/i;
+import { withoutTimesAndIds } from "../ids.js";
+import { fromText } from "../model/parse-params.js";
+import type { Storage } from "../ports/storage.js";
 
 /**
  * The instance that a launch stands for, though it is stored under the key that earlier parameters gave. Refuses the
@@ -32,7 +33,7 @@ export async function findUnderFormerKey(
   if (aliased) return aliased;
 
   for (const entry of await repository.all(keys.unfinished(job.name))) {
-    const doubts = await compareParams(job, entry, identity);
+    const doubts = await compareParams(job, runtime.storage(job.name), entry, identity);
     if (!doubts) continue;
     const instance = await findInstance(runtime, job.name, entry.instanceKey);
     const last = instance?.latest.value;
@@ -52,21 +53,36 @@ export async function findUnderFormerKey(
 }
 
 /** Undefined if the parameters name two instances. Otherwise the edits that leave it in doubt, if any. */
-async function compareParams(job: Job, was: UnfinishedRecord, now: InstanceIdentity): Promise<string[] | undefined> {
+async function compareParams(
+  job: Job,
+  storage: Storage,
+  was: UnfinishedRecord,
+  now: InstanceIdentity,
+): Promise<string[] | undefined> {
   if (was.scheduledTime !== now.scheduledTime) return undefined;
   const fields = fieldsOf(job.params);
   const removed = Object.keys(was.params).filter((name) => !fields.has(name));
   const doubts = removed.map((name) => `the parameter "${name}" was removed`);
   for (const [name, schema] of fields) {
-    const [before, after] = [textOf(was.params, name), textOf(now.params, name)];
+    const [before, after] = [was, now].map(({ params }) => textOf(decodeValue(params[name])));
     if (before === after || !isIdentifying(schema)) continue;
     const isDefault = now.defaulted?.includes(name);
     if (before === undefined) {
       const absent = await schema.safeParseAsync(undefined);
-      if (absent.success && absent.data === undefined) return undefined;
+      const wasLeftOut = absent.success && absent.data === undefined && (was.declared?.includes(name) ?? true);
+      if (wasLeftOut) return undefined;
       if (!isDefault) doubts.push(`the parameter "${name}" was added`);
-    } else if ((isDefault || after === undefined) && was.defaulted?.includes(name) && !TIME_OR_ID.test(before)) {
-      doubts.push(`the default of "${name}" changed from ${before} to ${after ?? "none"}`);
+    } else if (isInputFile(schema) && storage.resolve(before) === after) {
+      doubts.push(`the parameter "${name}" became an input file`);
+    } else if (after !== undefined && (await asOtherType(schema, was.params[name], now.params[name])) === after) {
+      continue;
+    } else if (
+      (isDefault || after === undefined) &&
+      was.defaulted?.includes(name) &&
+      withoutTimesAndIds(before) === before
+    ) {
+      const hint = after === undefined ? "" : ` (pass ${name}=${after} if you mean another instance)`;
+      doubts.push(`the default of "${name}" changed from ${before} to ${after ?? "none"}${hint}`);
     } else {
       return undefined;
     }
@@ -74,9 +90,19 @@ async function compareParams(job: Job, was: UnfinishedRecord, now: InstanceIdent
   return doubts;
 }
 
+/** A stored value as its parameter's new type reads it. Undefined if the type is the same, since a transform may not repeat. */
+async function asOtherType(
+  schema: z.ZodType,
+  was: Json | undefined,
+  now: Json | undefined,
+): Promise<string | undefined> {
+  if (typeof was === typeof now) return undefined;
+  return textOf((await schema.safeParseAsync(fromText(schema, textOf(decodeValue(was))))).data);
+}
+
 /** Text and a number that read alike are one value, so that a parameter may change its type. */
-function textOf(params: EncodedValues, name: string): string | undefined {
-  return Object.hasOwn(params, name) ? displayJson(decodeValue(params[name])).replace(/^"(.*)"$/s, "$1") : undefined;
+function textOf(value: unknown): string | undefined {
+  return value === undefined ? undefined : displayJson(value).replace(/^"(.*)"$/s, "$1");
 }
 
 /** Other content at the same location is another instance, and the changed-input guard's to judge. */

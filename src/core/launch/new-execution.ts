@@ -15,6 +15,7 @@ import { listAsUnfinished } from "./unfinished.js";
 import type { Instance } from "./instances.js";
 import type { StartOptions } from "../operations/operations.js";
 import { callDriver } from "./recovery.js";
+import { fieldsOf } from "../model/params.js";
 
 export interface Launch {
   readonly runtime: Runtime;
@@ -43,7 +44,7 @@ export async function startExecution(
       ...listed(launch, execution),
       revise(keys.instance(job, instanceKey), instance?.stored, { executionId: id }),
       overwrite(at(keys.running(), id), { executionId: id, job }),
-      ...listAsUnfinished(execution),
+      ...listAsUnfinished(execution, [...fieldsOf(launch.job.params).keys()]),
       ...(execution.aliases ?? []).slice(-1).map((alias) => overwrite(keys.alias(job, alias), instanceKey)),
     );
   } finally {

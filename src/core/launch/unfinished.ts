@@ -7,10 +7,10 @@ import { stepsOf } from "../repository/step-reports.js";
 /** Release 1 kept no list. Its instances are found by their input files, or else among this many executions. */
 const RELEASE_1_EXECUTIONS_SEARCHED = 500;
 
-export function listAsUnfinished(execution: ExecutionRecord): Change[] {
+export function listAsUnfinished(execution: ExecutionRecord, declared: readonly string[]): Change[] {
   const { job, instanceKey, inputs } = execution;
   return [
-    overwrite(at(keys.unfinished(job), instanceKey), entryOf(execution)),
+    overwrite(at(keys.unfinished(job), instanceKey), { ...entryOf(execution), declared }),
     ...inputs.map((input) =>
       overwrite(at(keys.inputUses(job, input.file.location), instanceKey), { ...input, instanceKey }),
     ),

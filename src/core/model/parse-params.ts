@@ -43,7 +43,7 @@ const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const ISO_DATE = /^(\d{4}-\d\d-\d\d)(T\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?(Z|[+-]\d\d:\d\d)?$/;
 
 /** Text that does not convert is left as it is, for the schema to refuse. */
-function fromText(schema: z.ZodType, value: unknown): unknown {
+export function fromText(schema: z.ZodType, value: unknown): unknown {
   const base = baseOf(schema);
   if (base.element) {
     const list = typeof value === "string" ? splitList(value) : value;

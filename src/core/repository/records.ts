@@ -62,7 +62,10 @@ export interface ExecutionRecord {
 }
 
 /** An instance that has neither completed nor been abandoned, as far as a launch needs to recognise it. */
-export type UnfinishedRecord = Pick<ExecutionRecord, "instanceKey" | "params" | "defaulted" | "scheduledTime">;
+export type UnfinishedRecord = Pick<ExecutionRecord, "instanceKey" | "params" | "defaulted" | "scheduledTime"> & {
+  /** The parameters that the job had, given or not. */
+  readonly declared?: readonly string[];
+};
 
 /** An unfinished instance that reads a location. */
 export interface InputUseRecord extends PinnedInput {

@@ -31,6 +31,7 @@ export async function workOnChunkStep(step: ClaimedStep<ChunkStep>, lost?: Crash
   if (failures[0]) return failures[0].result!;
   if (unfinished.length > 0) return lost ? failedWith(lost, definition.name) : STOPPED;
 
+  await verifyRestart(step, partitions);
   if (!(await publishOutputs(step, partitions))) return { next: "continue" };
   await removeStaging(step);
   return COMPLETED;

@@ -5,6 +5,7 @@ import type { Identity } from "../../model/writer.js";
 import type { Reader } from "../../model/reader.js";
 import type { ReaderRecord, WriterRecord } from "../../repository/records.js";
 import type { Run } from "../run.js";
+import { withoutTimesAndIds } from "../../ids.js";
 
 export function readerRecordOf(run: Run, { readerIdentity: identity }: Reader<unknown>): ReaderRecord | null {
   if (identity?.location === undefined) return identity ?? null;
@@ -13,7 +14,7 @@ export function readerRecordOf(run: Run, { readerIdentity: identity }: Reader<un
   return { ...identity, location, checksum: input?.checksum };
 }
 
-/** Options are compared only after a restart, since a query may hold the time at which its factory was called. */
+/** Options are compared only after a restart, since a factory may compute them. */
 export function checkReader(was: ReaderRecord | null | undefined, now: ReaderRecord | null, isRestart: boolean): void {
   if (was === undefined || (!was && !now)) return;
   const [before, after] = [was, now].map((reader) => reader ?? { name: "a reader of the job's own" }) as [
@@ -31,15 +32,30 @@ export function checkReader(was: ReaderRecord | null | undefined, now: ReaderRec
  * Gives, for each stored writer, the index of the current one that continues its work. Their order in the job plays no
  * part, except among writers that are alike and have all moved. Throws if a writer came, went or changed.
  */
-export function matchWriters(stored: readonly WriterRecord[], current: readonly WriterRecord[]): number[] {
+export function matchWriters(
+  stored: readonly WriterRecord[],
+  current: readonly WriterRecord[],
+  isRestart: boolean,
+): number[] {
   const unmatched = new Set(current.keys());
-  const claim = (fits: (now: WriterRecord) => boolean): number | undefined => {
-    const index = [...unmatched].find((candidate) => fits(current[candidate]!));
-    if (index !== undefined) unmatched.delete(index);
-    return index;
-  };
-  const inPlace = stored.map((was) => claim((now) => isAlike(was, now) && !hasMoved(was, now)));
-  const matches = stored.map((was, slot) => inPlace[slot] ?? claim((now) => isAlike(was, now) && mayMove(was, now)));
+  const matches = stored.map((): number | undefined => undefined);
+  const pairUp = (fits: (was: WriterRecord, now: WriterRecord) => boolean, { ifSole = false } = {}): void =>
+    stored.forEach((was, slot) => {
+      const [index, other] = [...unmatched].filter((candidate) => fits(was, current[candidate]!));
+      // Two routers may have the same routes, and their records differ.
+      if (matches[slot] !== undefined || index === undefined || (ifSole && was.route && other !== undefined)) return;
+      matches[slot] = index;
+      unmatched.delete(index);
+    });
+  pairUp((was, now) => isAlike(was, now) && !hasMoved(was, now));
+  pairUp(
+    (was, now) => isAlike(was, now) && mayMove(was, now) && isSameTarget(was, now, (text) => text.replace(/\d+/g, "")),
+  );
+  pairUp((was, now) => isAlike(was, now) && mayMove(was, now), { ifSole: true });
+  // With no restart, what differs was computed by the factory. Only staged bytes could be spoilt by that.
+  const isSameKind = (was: WriterRecord, now: WriterRecord): boolean =>
+    was.kind === now.kind && was.route === now.route && was.identity?.name === now.identity?.name;
+  if (!isRestart) pairUp((was, now) => was.kind !== "staged" && isSameKind(was, now));
 
   const gone = stored.find((_, slot) => matches[slot] === undefined);
   const added = [...unmatched].map((index) => current[index]!);
@@ -54,12 +70,12 @@ export function hasMoved(was: WriterRecord, now: WriterRecord): boolean {
 }
 
 /** How two identities differ, in words. Undefined if they do not. */
-function identityChange(was: Identity, now: Identity): string | undefined {
+export function identityChange(was: Identity, now: Identity): string | undefined {
   if (was.name !== now.name) return `${was.name} became ${now.name}`;
   const textOf = ({ options = {} }: Identity, name: string): string =>
     options[name] === undefined ? "not set" : canonicalJson(options[name]);
   const option = Object.keys({ ...was.options, ...now.options }).find(
-    (name) => textOf(was, name) !== textOf(now, name),
+    (name) => withoutTimesAndIds(textOf(was, name)) !== withoutTimesAndIds(textOf(now, name)),
   );
   if (option === undefined) return undefined;
   return `for ${was.name}, \`${option}\` was ${textOf(was, option).slice(0, 300)} and is now ${textOf(now, option).slice(0, 300)}`;
@@ -74,9 +90,13 @@ function isAlike(was: WriterRecord, now: WriterRecord): boolean {
   return now.identity !== undefined && identityChange(was.identity, now.identity) === undefined;
 }
 
+function isSameTarget(was: WriterRecord, now: WriterRecord, blank: (target: string) => string): boolean {
+  return blank(was.target ?? "") === blank(now.target ?? "");
+}
+
 /** Staged records follow their writer, and a ledger shows whether its database is the same. The rest stay behind. */
 function mayMove(was: WriterRecord, now: WriterRecord): boolean {
-  if (was.kind === "plain") return false;
+  if (was.kind === "plain") return isSameTarget(was, now, withoutTimesAndIds);
   if (was.abilities) return true;
   // Release 1 stored no identity, so the target must stand in: a file's extension, or the table without its server.
   const clueOf = ({ target = "" }: WriterRecord): string | undefined =>

@@ -12,7 +12,7 @@ import { committedFiles } from "../../repository/staged-files.js";
 import { decodeContext } from "../context-values.js";
 import { endsOperation } from "../results.js";
 import type { ClaimedStep } from "../step/claimed-step.js";
-import { hasMoved } from "./identities.js";
+import { hasMoved, identityChange } from "./identities.js";
 import { withOpenWriter, writersOf, type PartitionWriters } from "./step-writers.js";
 import { writerContextOf, type Slot, type WriterSet } from "./writer-set.js";
 
@@ -62,10 +62,10 @@ function outputsOf(writers: readonly PartitionWriters[]): Output[] {
       const { kind, target = slot.position, identity } = slot.record;
       const output = outputs.get(`${kind} ${target}`) ?? { set, slot, sources: [] };
       const first = output.slot.record.identity;
-      if (kind === "staged" && first?.name !== identity?.name) {
+      const difference = kind === "staged" && first && identity && identityChange(first, identity);
+      if (difference) {
         throw new FatalError(
-          `partitions write ${target} as ${first?.name ?? "one format"} and as ${identity?.name ?? "another"}; ` +
-            "give each format a location of its own",
+          `partitions write ${target} in different ways: from one to the next, ${difference}; give each way a location of its own`,
         );
       }
       output.sources.push({ partition, slot });

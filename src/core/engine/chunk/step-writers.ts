@@ -21,6 +21,7 @@ export interface PartitionWriters {
 export async function writersOf(
   step: ClaimedStep<ChunkStep>,
   partitions: readonly PartitionRecord[],
+  options: { readonly isRestart?: boolean } = {},
 ): Promise<PartitionWriters[]> {
   const sets = new Map<string, WriterSet>();
   const found: PartitionWriters[] = [];
@@ -35,7 +36,7 @@ export async function writersOf(
       partition,
       set,
       slots: await thenClose(
-        () => set.slotsFor(partition),
+        () => set.slotsFor(partition, options),
         () => set.close(),
       ),
     });
@@ -61,7 +62,7 @@ export async function verifyRestart(
   const sample = written.find(isOpaque);
   const wanted = written.filter((partition) => partition === sample || !isOpaque(partition));
   await step.retrier(step.definition.retry).call("write", "verify", async () => {
-    for (const writers of await writersOf(step, wanted)) await verifyLedger(step, writers);
+    for (const writers of await writersOf(step, wanted, { isRestart: true })) await verifyLedger(step, writers);
   });
   await step.save({ plan: { ...plan!, verifiedIn: starts } });
 }

@@ -81,10 +81,10 @@ export class WriterSet {
   }
 
   /** The writers by slot: as declared, or once the partition has written, as it knows them. Throws if they differ. */
-  async slotsFor(partition: PartitionRecord): Promise<Slot[]> {
+  async slotsFor(partition: PartitionRecord, { isRestart = false } = {}): Promise<Slot[]> {
     const current = await this.describe();
     const stored = hasWritten(partition) ? partition.writers : undefined;
-    return (stored ? matchWriters(stored, current) : [...current.keys()]).map((position, index) => {
+    return (stored ? matchWriters(stored, current, isRestart) : [...current.keys()]).map((position, index) => {
       const [was, now] = [stored?.[index], current[position]!];
       const firstTarget = was && (was.abilities ? was.firstTarget : was.target);
       return {

@@ -1,3 +1,4 @@
+import { inspect } from "node:util";
 import type { AbstractCursor, Binary, Collection, Decimal128, Document, ObjectId } from "mongodb";
 import { z } from "zod";
 import { FatalError } from "../../../core/errors.js";
@@ -58,7 +59,13 @@ export function mongoDbReader<Item = Record<string, unknown>>(options: MongoDbRe
   const paths = [...new Set([...keyPaths(options.key), "_id"])];
 
   const reader: Reader<Item, string[], Position> = {
-    readerIdentity: { name: "mongoDbReader", options: { collection: options.collection } },
+    readerIdentity: {
+      name: "mongoDbReader",
+      options: {
+        collection: options.collection,
+        query: inspect([options.filter, options.pipeline], { depth: 8, breakLength: Infinity }).slice(0, 2_000),
+      },
+    },
     async *plan(context) {
       const size = await onCollection(context, options, async (collection, { db }) => {
         await checkSource(db, collection, options, paths);

@@ -1,6 +1,6 @@
 import { FatalError } from "../../../core/errors.js";
 import type { DialectName, SqlSession, SqlTable } from "./driver.js";
-import { digest } from "../../../core/ids.js";
+import { digest, withoutTimesAndIds } from "../../../core/ids.js";
 
 /** One statement, or one for each kind of database. */
 export type SqlText = string | Readonly<Partial<Record<DialectName | "default", string>>>;
@@ -23,5 +23,7 @@ export async function existingTable(session: SqlSession, connection: string, nam
 /** For an identity: short, and the same however it is laid out. */
 export function abridged(sql: SqlText): string {
   const text = (typeof sql === "string" ? sql : Object.values(sql).join("; ")).replace(/\s+/g, " ").trim();
-  return text.length > 200 ? `${text.slice(0, 160)}… (${digest(text)})` : text;
+  return text.length > 200
+    ? `${withoutTimesAndIds(text).slice(0, 160)}… (${digest(withoutTimesAndIds(text)).slice(0, 7)})`
+    : text;
 }

@@ -12,6 +12,7 @@ import { openRange, splitRanges, wholeRange, type RangePosition, type RangeSpec,
 import { openRows, snapshotParts, type SnapshotSpec } from "./row-snapshot.js";
 import { openSource, placeOf, type SourceOptions } from "./source.js";
 import { abridged } from "../sql-text.js";
+import { displayJson } from "../../../../core/json.js";
 
 export type SqlReaderOptions<Item = SqlRow> = SourceOptions & {
   /**
@@ -46,7 +47,11 @@ export function sqlReader<Item = SqlRow>(options: SqlReaderOptions<Item>): Reade
   const reader: Reader<Item, RangeSpec | SnapshotSpec, RangePosition | number> = {
     readerIdentity: {
       name: "sqlReader",
-      options: { table: options.table, query: options.query && abridged(options.query) },
+      options: {
+        table: options.table,
+        query: options.query && abridged(options.query),
+        values: options.values && abridged(displayJson(options.values)),
+      },
     },
     async *plan(given) {
       // A step with `partitions` has chosen its own ranges, and one below its threshold is meant to stay whole.
