@@ -24,6 +24,8 @@ export interface Launch {
   readonly parent: string | undefined;
   readonly identity: InstanceIdentity;
   readonly options: StartOptions;
+  /** For a corrected file: what to store with the execution, or not at all. */
+  readonly correction?: readonly Change[];
 }
 
 /** Undefined means that the instance has changed since it was read, and nothing was stored. */
@@ -44,7 +46,8 @@ export async function startExecution(
       ...listed(launch, execution),
       revise(keys.instance(job, instanceKey), instance?.stored, { executionId: id }),
       overwrite(at(keys.running(), id), { executionId: id, job }),
-      ...listAsUnfinished(execution, [...fieldsOf(launch.job.params).keys()]),
+      ...listAsUnfinished(execution, [...fieldsOf(launch.job.params).keys()], resumed),
+      ...(launch.correction ?? []),
       ...(execution.aliases ?? []).slice(-1).map((alias) => overwrite(keys.alias(job, alias), instanceKey)),
     );
   } finally {
@@ -77,7 +80,8 @@ function newExecution(
   { runtime, job, identity, options }: Launch,
   resumed: ExecutionRecord | undefined,
 ): ExecutionRecord {
-  const { instanceKey, params, defaulted, inputs, scheduledTime } = identity;
+  const { instanceKey, params, defaulted, inputs } = identity;
+  const { scheduledTime } = resumed ?? identity;
   const aliases = new Set([...(resumed?.aliases ?? []), instanceKeyOf(job, identity)]);
   aliases.delete(instanceKey);
   const now = runtime.clock.now();

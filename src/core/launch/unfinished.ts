@@ -7,9 +7,17 @@ import { stepsOf } from "../repository/step-reports.js";
 /** Release 1 kept no list. Its instances are found by their input files, or else among this many executions. */
 const RELEASE_1_EXECUTIONS_SEARCHED = 500;
 
-export function listAsUnfinished(execution: ExecutionRecord, declared: readonly string[]): Change[] {
+export function listAsUnfinished(
+  execution: ExecutionRecord,
+  declared: readonly string[],
+  resumed?: ExecutionRecord,
+): Change[] {
   const { job, instanceKey, inputs } = execution;
+  const dropped = (resumed?.inputs ?? []).filter((was) =>
+    inputs.every(({ file }) => file.location !== was.file.location),
+  );
   return [
+    ...dropped.map(({ file }) => ({ remove: at(keys.inputUses(job, file.location), instanceKey) })),
     overwrite(at(keys.unfinished(job), instanceKey), { ...entryOf(execution), declared }),
     ...inputs.map((input) =>
       overwrite(at(keys.inputUses(job, input.file.location), instanceKey), { ...input, instanceKey }),

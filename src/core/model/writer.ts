@@ -86,7 +86,10 @@ export interface Ledger {
 export interface Writer<Item, Params = unknown, Partition = unknown> {
   /** Without one, a restart knows the writer by its route, its `target`, and whether it has `ledger` and `complete`. */
   readonly writerIdentity?: Identity;
-  /** Writing a record again leaves the target as it was, as an upsert does. @default false */
+  /**
+   * Writing a record again leaves the target as it was, as an upsert does. Otherwise the records of a file are
+   * hashed, so that a corrected file does not repeat them. @default true with `complete`, and false without
+   */
   readonly safeToRepeat?: boolean;
   /**
    * Writes some records of one chunk; never called with none. If a record is at fault, throw a `BadRecordError` and
@@ -105,6 +108,8 @@ export interface Writer<Item, Params = unknown, Partition = unknown> {
    * they follow: those that are staged, and those whose ledger is found at the new place.
    */
   target?(context: ChunkContext<Params, Partition>): string | Promise<string>;
+  /** Asked before a corrected file leaves out the records that were written, in case someone has removed them. */
+  targetIsEmpty?(context: ChunkContext<Params, Partition>): boolean | Promise<boolean>;
   /** Called after `open`. Writers that share a transaction give the same object; a step may have only one. */
   ledger?(context: ChunkContext<Params, Partition>): Ledger | Promise<Ledger>;
   /** Looks at what was staged, before any of the step's writers publishes. A throw fails the step. */

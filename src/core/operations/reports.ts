@@ -47,6 +47,8 @@ export type StepReport = Counts & {
   readonly partitions?: { readonly total: number; readonly completed: number };
   /** Where the records went: the first few targets. */
   readonly targets?: readonly string[];
+  /** False if running the step again, as `--force` does, would add its records to a target a second time. */
+  readonly safeToRepeat?: boolean;
   /** The latest executions that a job step launched. */
   readonly children?: readonly string[];
   readonly failure?: Failure;

@@ -156,6 +156,10 @@ export interface Plan {
   readonly entryHasParts?: boolean;
   readonly partitions: number;
   readonly done: boolean;
+  /** The `stepContext` that each partition begins with, if it is not empty. */
+  readonly context?: EncodedValues;
+  /** Set if it goes on from runs on other files, whose ledger rows it is to remove, with how many records they wrote. */
+  readonly corrects?: { readonly runs: readonly string[]; readonly records: number };
   /** The start of the step in which its readers and writers were last found to fit what is written. */
   readonly verifiedIn?: number;
   /** How many outputs are published, and the progress of the next. Each counts only with its hashes. */
@@ -187,6 +191,7 @@ export interface StepTotals extends Counts {
   readonly completed: number;
   readonly progress?: number;
   readonly targets: readonly string[];
+  readonly safeToRepeat?: boolean;
 }
 
 /** A partition's committed state. With a ledger, the copy in the target is the one that counts. */
@@ -202,7 +207,19 @@ export interface Checkpoint {
   readonly epochs: readonly (readonly [number, number])[];
   /** How many files each writer has staged. */
   readonly staged: readonly number[];
+  /** Kept while a corrected file would otherwise double the records. */
+  readonly hashes?: LoggedHashes;
 }
+
+export interface LoggedHashes {
+  /** How many files of hashes are staged. */
+  readonly files: number;
+  /** The committed records that are in none of them. */
+  readonly runs: readonly HashedRun[];
+}
+
+/** Neighbouring records with no reject among them: the first one's number, how many, its hash, and the sum of all. */
+export type HashedRun = readonly [start: number, length: number, first: number, sum: number];
 
 export interface ReaderRecord extends ReaderIdentity {
   /** Of its file, if that is a parameter. The same content may then be read from another location. */
@@ -245,11 +262,19 @@ export interface PartitionRecord {
   readonly untouched: boolean;
   /** By slot. A writer keeps its slot, which names its staged files, wherever the job lists it later. */
   readonly writers: readonly WriterRecord[];
+  /** Up to this record, some were written from the file that this one corrects. Its files of hashes say which. */
+  readonly inherited?: number;
   readonly result?: Result;
 }
 
+/** Whether a target would hold a record twice if it were written again, under another run of the step. */
+export function doublesRepeats({ kind, abilities }: WriterRecord): boolean {
+  return abilities ? !abilities.safeToRepeat : kind !== "staged";
+}
+
 /** Whether a target has, or may have, some of a partition's records. */
-export function hasWritten({ checkpoint, behindLedger, untouched, writers }: PartitionRecord): boolean {
-  const isCommitted = checkpoint.counts.written > 0 || checkpoint.staged.some((files) => files > 0);
+export function hasWritten({ checkpoint, behindLedger, untouched, writers, inherited }: PartitionRecord): boolean {
+  const isCommitted =
+    Boolean(inherited) || checkpoint.counts.written > 0 || checkpoint.staged.some((files) => files > 0);
   return isCommitted || behindLedger === true || (!untouched && writers.some(({ kind }) => kind === "plain"));
 }

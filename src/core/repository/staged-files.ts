@@ -8,11 +8,16 @@ export class RunFolders {
   /** Removed when the step completes. */
   readonly staging: string;
   readonly rejects: string;
+  /** Removed when the instance completes. */
+  readonly hashes: string;
+  readonly sample: string;
 
   constructor(workFolder: string, run: string) {
     const root = workFolder.replace(/\/+$/, "");
     this.staging = `${root}/staging/${run}`;
     this.rejects = `${root}/rejects/${run}`;
+    this.hashes = `${this.staging}-hashes`;
+    this.sample = `${this.hashes}/sample.json`;
   }
 
   chunksOf(partition: number, writer: number): string {
@@ -21,6 +26,10 @@ export class RunFolders {
 
   rejectsOf(partition: number): string {
     return `${this.rejects}/${sortable(partition)}`;
+  }
+
+  hashesOf(partition: number): string {
+    return `${this.hashes}/${sortable(partition)}`;
   }
 
   /** For the one worker that holds the step under this epoch. */

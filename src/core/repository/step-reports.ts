@@ -1,6 +1,6 @@
 import type { Counts, StepReport } from "../operations/reports.js";
 import { keys } from "./keys.js";
-import type { PartitionRecord, StepRecord, StepTotals } from "./records.js";
+import { doublesRepeats, type PartitionRecord, type StepRecord, type StepTotals } from "./records.js";
 import type { Repository } from "./repository.js";
 
 export const EXECUTIONS_KEPT = 10;
@@ -34,6 +34,7 @@ export async function stepReportsOf(repository: Repository, instanceId: string):
         ? { total: children.list.length, completed: children.completed }
         : totals && { total: totals.partitions, completed: totals.completed },
       targets: totals?.targets,
+      safeToRepeat: totals?.safeToRepeat,
       children: children?.latest,
       failure: outcome?.failure && { ...outcome.failure, stack: undefined },
     });
@@ -73,5 +74,6 @@ export function stepTotalsOf(partitions: readonly PartitionRecord[]): StepTotals
     completed: sum(({ state }) => Number(state === "completed")),
     progress: measurable ? sum(share) / size : undefined,
     targets: [...targets].slice(0, MAX_TARGETS),
+    safeToRepeat: !partitions.some(({ writers }) => writers.some(doublesRepeats)),
   };
 }

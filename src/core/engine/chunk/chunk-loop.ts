@@ -12,6 +12,7 @@ import type { ClaimedPartition } from "./claimed-partition.js";
 import { processChunk } from "./process-chunk.js";
 import { Batches } from "./read-chunks.js";
 import { WriterSet } from "./writer-set.js";
+import { HashLog } from "./hash-log.js";
 
 /** Commits chunk after chunk. Gives true if the partition has completed or failed, and false if it must yield. */
 export async function workOnPartition(partition: ClaimedPartition): Promise<boolean> {
@@ -80,19 +81,25 @@ async function commitChunks(partition: ClaimedPartition, writers: WriterSet): Pr
   const { lane } = partition;
   const { run } = lane;
   const batches = new Batches(partition);
+  const hashLog = HashLog.of(partition);
   const loop = async (): Promise<void> => {
     while (!partition.checkpoint.done) {
       const startedAt = run.runtime.clock.now();
-      await commitNextChunk(partition, writers, batches);
+      await commitNextChunk(partition, writers, batches, hashLog);
       lane.slowestChunkMs = Math.max(lane.slowestChunkMs, run.runtime.clock.now() - startedAt);
       await yieldToEventLoop();
       if (!run.hasTimeFor(lane.slowestChunkMs) || (await run.mustStop())) return;
     }
   };
-  await thenClose(loop, () => batches.close());
+  await thenClose(loop, () => closeAll([() => batches.close(), () => hashLog?.close()]));
 }
 
-async function commitNextChunk(partition: ClaimedPartition, writers: WriterSet, batches: Batches): Promise<void> {
+async function commitNextChunk(
+  partition: ClaimedPartition,
+  writers: WriterSet,
+  batches: Batches,
+  hashLog?: HashLog,
+): Promise<void> {
   const { lane, context, listeners } = partition;
   const before = partition.checkpoint;
   try {
@@ -102,12 +109,14 @@ async function commitNextChunk(partition: ClaimedPartition, writers: WriterSet, 
       return await partition.saveCheckpoint({ ...before, done: true, context: final });
     }
 
+    await hashLog?.note(chunk);
     if (chunk.size > 0) for (const listener of listeners) await listener.beforeChunk?.(context);
     await processChunk(partition, chunk);
     // Not just after a worker died: if the next chunk is what killed it, this one must be committed first.
     const isRecovering = partition.record.hold.stalls > 1;
     if (!chunk.batch.done && !isRecovering && lane.run.hasTimeFor(2 * lane.slowestChunkMs)) batches.readAhead();
-    await commitChunk(partition, writers, chunk);
+    await commitChunk(partition, writers, chunk, hashLog);
+    hashLog?.advance();
   } catch (error) {
     if (!(error instanceof Postponed || error instanceof LedgerMoved || endsOperation(error))) {
       const calls = listeners.toReversed().map((listener) => () => listener.onChunkError?.(context, error));

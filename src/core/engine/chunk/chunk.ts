@@ -19,6 +19,10 @@ export class Chunk {
   origins: readonly number[] | undefined;
   /** In reading and processing. Those of a write belong to one try of it. */
   readonly skipped: Skipped[];
+  /** By place, if the partition keeps hashes. */
+  hashes: Float64Array | undefined;
+  /** The indexes of the items that were written from the file that this one corrects. */
+  inherited: ReadonlySet<number> | undefined;
 
   constructor(
     private readonly step: string,

@@ -120,7 +120,9 @@ export class ClaimedPartition {
     if (renew) await this.save({ hold: { ...this.record.hold, epoch: this.record.hold.epoch + 1 } });
     const row = await ledger.claim(ledgerEntry(this.lane.step.run, this.record));
     if (row && row.epoch !== this.record.hold.epoch) throw this.fenced();
-    const checkpoint = row ? parseCheckpoint(row.checkpoint) : this.checkpoint;
+    const found = row && parseCheckpoint(row.checkpoint);
+    // After the same chunk the repository's copy is the newer, since a worker that leaves files its hashes.
+    const checkpoint = found && found.chunks !== this.checkpoint.chunks ? found : this.checkpoint;
     // This write also fences a worker so late that it made the row again, after the finished step had removed it.
     await this.save({ checkpoint, behindLedger: true });
     if (!row) {

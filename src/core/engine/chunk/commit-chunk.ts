@@ -8,15 +8,21 @@ import { marksBadRecord } from "../retry.js";
 import { inInputOrder, SkipLimitError, type Chunk, type Skipped } from "./chunk.js";
 import type { ClaimedPartition } from "./claimed-partition.js";
 import type { RangeWrite, WriterSet } from "./writer-set.js";
+import type { HashEntry, HashLog } from "./hash-log.js";
 
 /** The ledger no longer stands where this worker left it, so the partition must be claimed from scratch. */
 export class LedgerMoved extends Error {}
 
-export async function commitChunk(partition: ClaimedPartition, writers: WriterSet, chunk: Chunk): Promise<void> {
+export async function commitChunk(
+  partition: ClaimedPartition,
+  writers: WriterSet,
+  chunk: Chunk,
+  hashLog?: HashLog,
+): Promise<void> {
   // Before any write, since not every writer can roll back.
   await reserveSkips(partition, chunk.skipped);
   const { ledger } = writers;
-  if (!ledger) return partition.saveCheckpoint(await new ChunkWrite(partition, writers, chunk).run());
+  if (!ledger) return partition.saveCheckpoint(await new ChunkWrite(partition, writers, chunk, hashLog).run());
 
   const { chunks } = partition.checkpoint;
   const rollBackContext = savepointOf(partition.context.stepContext);
@@ -31,7 +37,7 @@ export async function commitChunk(partition: ClaimedPartition, writers: WriterSe
     }
     isRetry = true;
     try {
-      const checkpoint = await new ChunkWrite(partition, writers, chunk).run();
+      const checkpoint = await new ChunkWrite(partition, writers, chunk, hashLog).run();
       await partition.commitToLedger(ledger, checkpoint);
       return checkpoint;
     } catch (error) {
@@ -63,6 +69,8 @@ class ChunkWrite {
   private readonly pieces: Pieces[] = [];
   private readonly skipped: Skipped[] = [];
   private filtered = 0;
+  /** As of the last upload, which had this many rejects. */
+  private hashes: (HashEntry & { readonly rejects: number }) | undefined;
   private transaction: Promise<void> | undefined;
   /** What has gone to storage, by folder. */
   private readonly uploaded = new Map<string, Uint8Array>();
@@ -71,6 +79,7 @@ class ChunkWrite {
     private readonly partition: ClaimedPartition,
     private readonly writers: WriterSet,
     private readonly chunk: Chunk,
+    private readonly hashLog: HashLog | undefined,
   ) {}
 
   /** Gives the checkpoint that would make this try count. With a ledger, its transaction is then open. */
@@ -107,6 +116,7 @@ class ChunkWrite {
         checkpoint.epochs.at(-1)?.[1] === epoch
           ? checkpoint.epochs
           : [...checkpoint.epochs, [checkpoint.chunks, epoch]],
+      hashes: this.hashes?.logged,
       staged: pieces.map((own, slot) => (checkpoint.staged[slot] ?? 0) + Number(own.some(({ length }) => length > 0))),
     };
   }
@@ -134,7 +144,9 @@ class ChunkWrite {
     const { partition, writers, chunk } = this;
     const { ledger } = writers;
     const isWhole = to - from === chunk.outputs.length;
-    const write = writers.writeOf(isWhole ? chunk.outputs : chunk.outputs.slice(from, to), key);
+    const { inherited } = chunk;
+    const isInherited = inherited && ((index: number): boolean => inherited.has(chunk.originOf(from + index)));
+    const write = writers.writeOf(isWhole ? chunk.outputs : chunk.outputs.slice(from, to), key, isInherited);
     const rollBackContext = savepointOf(partition.context.stepContext);
     try {
       await write.toStaging();
@@ -157,7 +169,11 @@ class ChunkWrite {
   private async upload(pieces: Pieces, skipped: readonly Skipped[]): Promise<void> {
     const { folders, record } = this.partition;
     const rejects = Buffer.from(skipped.map(({ reject }) => `${JSON.stringify(reject)}\n`).join(""));
+    if (this.hashLog && this.hashes?.rejects !== skipped.length) {
+      this.hashes = { ...this.hashLog.entryFor(this.chunk, skipped), rejects: skipped.length };
+    }
     await Promise.all([
+      this.hashes && this.put(folders.hashesOf(record.index), this.hashes.file),
       ...pieces.map((own, slot) =>
         this.put(folders.chunksOf(record.index, slot), own.length === 1 ? own[0]! : Buffer.concat(own)),
       ),

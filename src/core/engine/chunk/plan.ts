@@ -32,7 +32,8 @@ async function emptyPlan(step: ClaimedStep<ChunkStep>): Promise<Plan> {
   const chunkSize = chunkSizeOf(step.definition, step.run.runtime.defaults);
   const entries = typeof partitions === "function" ? await partitions(step.context) : partitions;
   const list = partitions && (await freezeList(step, entries, "partitions"));
-  return { chunkSize, list, entry: 0, partitions: 0, done: list?.length === 0 };
+  const context = Object.keys(step.record.context).length > 0 ? step.record.context : undefined;
+  return { chunkSize, context, list, entry: 0, partitions: 0, done: list?.length === 0 };
 }
 
 async function extendPlan(step: ClaimedStep<ChunkStep>): Promise<void> {

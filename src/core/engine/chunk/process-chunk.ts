@@ -22,6 +22,8 @@ export async function processChunk(partition: ClaimedPartition, chunk: Chunk): P
     } catch (error) {
       if (!marksBadRecord(error, skip)) throw error;
       retrier.forget(site);
+      // It is in the target already, which may be the very reason.
+      if (chunk.inherited?.has(index)) return null;
       chunk.skipped.push(chunk.skip(index, "process", error));
       // The chunk is sure to fail, so the rest need not be tried.
       if (chunk.skipped.length - readRejects > skip.limit) next = items.length;

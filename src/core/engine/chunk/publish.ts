@@ -146,7 +146,10 @@ async function cleanUp(step: ClaimedStep, output: Output): Promise<void> {
   try {
     await call(step, output, "discardStaged");
     if (!slot.record.abilities!.ledger) return;
-    await withOpenWriter(set, slot, async () => (await slot.writer.ledger!(set.context)).forget(step.record.run));
+    await withOpenWriter(set, slot, async () => {
+      const ledger = await slot.writer.ledger!(set.context);
+      for (const run of [...(step.record.plan!.corrects?.runs ?? []), step.record.run]) await ledger.forget(run);
+    });
   } catch (error) {
     if (endsOperation(error)) throw error;
     step.context.log.warn(`could not remove the step's staged data or its rows in the ledger: ${messageOf(error)}`);

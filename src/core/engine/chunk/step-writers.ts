@@ -1,8 +1,8 @@
 // The writers of all partitions, as the step sees them before its lanes start and after they end.
-import { StepChangedError } from "../../errors.js";
+import { FatalError, StepChangedError } from "../../errors.js";
 import { canonicalJson, encodeValue } from "../../json.js";
 import type { ChunkStep } from "../../model/job.js";
-import { hasWritten, type PartitionRecord } from "../../repository/records.js";
+import { doublesRepeats, hasWritten, type PartitionRecord } from "../../repository/records.js";
 import { thenClose } from "../resources.js";
 import type { ClaimedStep } from "../step/claimed-step.js";
 import { ledgerEntry } from "./claimed-partition.js";
@@ -62,7 +62,10 @@ export async function verifyRestart(
   const sample = written.find(isOpaque);
   const wanted = written.filter((partition) => partition === sample || !isOpaque(partition));
   await step.retrier(step.definition.retry).call("write", "verify", async () => {
-    for (const writers of await writersOf(step, wanted, { isRestart: true })) await verifyLedger(step, writers);
+    const found = await writersOf(step, wanted, { isRestart: true });
+    for (const writers of found) await verifyLedger(step, writers);
+    if (plan!.corrects && partitions.every(({ checkpoint }) => checkpoint.chunks === 0))
+      await verifyInherited(step, found);
   });
   await step.save({ plan: { ...plan!, verifiedIn: starts } });
 }
@@ -89,6 +92,27 @@ async function verifyLedger(step: ClaimedStep, { partition, set, slots }: Partit
   throw new StepChangedError(
     `the step wrote to ${partition.writers[moved.index]!.target} and now writes to ${moved.record.target}, ` +
       "whose ledger has no row for it",
+  );
+}
+
+/** It is usual to empty a table before loading a corrected file. Leaving out what it held would then lose records. */
+async function verifyInherited(step: ClaimedStep, writers: readonly PartitionWriters[]): Promise<void> {
+  const { records } = step.record.plan!.corrects!;
+  const targets = new Map<string | undefined, boolean>();
+  for (const { set, slots } of writers) {
+    for (const slot of slots.filter(({ record }) => doublesRepeats(record) && !targets.has(record.target))) {
+      const isEmpty = async (): Promise<boolean> => slot.writer.targetIsEmpty!(set.context);
+      targets.set(slot.record.target, "targetIsEmpty" in slot.writer && (await withOpenWriter(set, slot, isEmpty)));
+    }
+  }
+  if (targets.size > 0 && [...targets.values()].every(Boolean)) {
+    throw new FatalError(
+      `${[...targets.keys()].join(" and ")} is empty, though ${records} records were written there before the file was ` +
+        "corrected; run with --start-over to load all of it",
+    );
+  }
+  step.context.log.warn(
+    `this file corrects an unfinished load: ${records} of its records are written already, and are not written again`,
   );
 }
 

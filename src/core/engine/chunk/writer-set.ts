@@ -4,7 +4,7 @@ import type { ChunkContext, ContextValues } from "../../model/context.js";
 import type { WriterRoutes, Writers } from "../../model/step.js";
 import type { Ledger, Writer } from "../../model/writer.js";
 import type { Storage } from "../../ports/storage.js";
-import { hasWritten, type PartitionRecord, type WriterRecord } from "../../repository/records.js";
+import { doublesRepeats, hasWritten, type PartitionRecord, type WriterRecord } from "../../repository/records.js";
 import { closeAll } from "../resources.js";
 import { matchWriters } from "./identities.js";
 
@@ -96,14 +96,20 @@ export class WriterSet {
     });
   }
 
-  /** Writers whose work can be undone go first, so that the others never see a record that those reject. */
-  writeOf(items: readonly unknown[], key: string): RangeWrite {
+  /**
+   * Writers whose work can be undone go first, so that the others never see a record that those reject.
+   * An inherited record goes only to those that can take it again.
+   */
+  writeOf(items: readonly unknown[], key: string, isInherited?: (index: number) => boolean): RangeWrite {
     const staged = this.slots.map((): Uint8Array[] => []);
     const shares = new Map<unknown, Map<string, number[]>>();
     const filtered = new Map<unknown, number>();
     const writeTo = async (isWanted: (record: WriterRecord) => boolean): Promise<void> => {
       for (const slot of this.slots.filter(({ record }) => isWanted(record))) {
-        const indexes = shares.get(slot.router)?.get(slot.route!);
+        let indexes = shares.get(slot.router)?.get(slot.route!);
+        if (isInherited && slot.record.kind !== "staged" && doublesRepeats(slot.record)) {
+          indexes = (indexes ?? [...items.keys()]).filter((index) => !isInherited(index));
+        }
         const left = await this.writeTo(slot, items, indexes, key, staged[slot.index]!);
         const group = slot.router ?? slot;
         filtered.set(group, (filtered.get(group) ?? 0) + left);
@@ -146,7 +152,7 @@ export class WriterSet {
       if (kind === "staged" && target !== undefined && records.some((other) => other.target === target)) {
         throw new FatalError(`two of the step's writers write ${target}; give each a place of its own`);
       }
-      const abilities = { ledger: "ledger" in writer, safeToRepeat: writer.safeToRepeat === true };
+      const abilities = { ledger: "ledger" in writer, safeToRepeat: writer.safeToRepeat ?? kind === "staged" };
       records.push({ kind, target, abilities, identity: writer.writerIdentity, route });
     }
     return records;

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { BadRecordError, isBadRecord } from "../../../core/errors.js";
+import { BadRecordError, isBadRecord, isTransient } from "../../../core/errors.js";
 import type { StepContext } from "../../../core/model/context.js";
 import type { UninferredItem } from "../../../core/model/step.js";
 import type { Identity, Writer } from "../../../core/model/writer.js";
@@ -78,6 +78,15 @@ export function sqlWriter<Item = UninferredItem>(options: SqlWriterOptions<Item>
     open: async (context) => void (await loaderOf(context)),
     target: async (context) => `table ${options.table} in ${(await sessionOf(context)).place}`,
     write: async (items, context) => (await loaderOf(context))(items),
+    async targetIsEmpty(context) {
+      const session = await sessionOf(context);
+      const { path } = await existingTable(session, connection, options.table);
+      return session.query(`SELECT 1 FROM ${path} LIMIT 1`).then(
+        ({ rows }) => rows.length === 0,
+        // The user may have no right to read it.
+        (error: unknown) => (isTransient(error) ? Promise.reject(error) : false),
+      );
+    },
   };
 }
 
