@@ -42,11 +42,14 @@ export function fileWriter<Item>(
   const isGzip = options.gzip ?? /\.gz$/i.test(location);
   const codec = compression(isGzip);
   const name = `a ${isGzip ? "gzipped " : ""}${format.name} file`;
+  // A program that calls this writer itself may give it a `stepContext` alone.
+  const ownContext = (given: Pick<StagedPartition, "stepContext" | "writerContext">): ContextValues =>
+    given.writerContext ?? (given.stepContext[`${format.writer} ${location}`] ??= {});
   return {
     writerIdentity: { name, options: format.options },
     safeToRepeat: true,
     target: ({ storage }) => storage.resolve(location),
-    write: async (items, context) => context.stage(await codec.compress(format.encode(items, context.writerContext))),
+    write: async (items, context) => context.stage(await codec.compress(format.encode(items, ownContext(context)))),
     checkStaged({ partitions, log }) {
       const warnings = format.warnings?.(partitions) ?? [];
       const extension = FORMAT_EXTENSION.exec(isGzip ? location.replace(/\.gz$/i, "") : location)?.[1];
@@ -56,7 +59,10 @@ export function fileWriter<Item>(
       }
       for (const warning of warnings) log.warn(`${format.writer} for ${location}: ${warning}`);
     },
-    complete: (context) => publishFiles(context, location, format.layout?.(context.partitions) ?? {}, codec),
+    complete(context) {
+      const partitions = context.partitions.map((one) => ({ ...one, writerContext: ownContext(one) }));
+      return publishFiles({ ...context, partitions }, location, format.layout?.(partitions) ?? {}, codec);
+    },
   };
 }
 
