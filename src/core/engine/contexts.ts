@@ -9,7 +9,7 @@ import type { StepRecord } from "../repository/records.js";
 import { Repository, revise } from "../repository/repository.js";
 import { stepReportsOf } from "../repository/step-reports.js";
 import { decodeContext } from "./context-values.js";
-import type { Resources } from "./resources.js";
+import { Resources, thenClose } from "./resources.js";
 import type { Run } from "./run.js";
 import type { Runtime } from "./runtime.js";
 
@@ -45,6 +45,20 @@ export function jobContextOf(run: Run, jobContext: ContextValues): JobContext {
     jobContext,
     steps: () => stepReportsOf(run.repository, instanceId),
   };
+}
+
+/** Lets `runSql` keep its connection while a job's listeners run, so that their transactions hold as a task's do. */
+export function withResources<T>(context: JobContext, work: () => T | Promise<T>): Promise<T> {
+  const resources = new Resources();
+  const use: StepContext["use"] = (resource) => resources.use(resource, context as StepContext);
+  Object.defineProperty(context, "use", { value: use, configurable: true });
+  return thenClose(
+    async () => work(),
+    () => {
+      Reflect.deleteProperty(context, "use");
+      return resources.close();
+    },
+  );
 }
 
 export interface StepScope {

@@ -1,5 +1,11 @@
 import type { Resource, StepContext } from "../model/context.js";
 
+/** One that may hold work which is not yet committed. */
+export interface TransactionalResource<T> extends Resource<T> {
+  /** Rolls such work back, and throws if there was any. */
+  assertCommitted(value: T): Promise<void>;
+}
+
 /** The resources that one lane, or one call of a task, has open. */
 export class Resources {
   private readonly open = new Map<unknown, { readonly resource: Resource<unknown>; readonly value: unknown }>();
@@ -14,6 +20,17 @@ export class Resources {
     // One that fails to open is forgotten, so that a retry opens it again.
     if (value instanceof Promise) value.catch(() => this.open.delete(key));
     return value;
+  }
+
+  /** Comes before a checkpoint that would count uncommitted work as done, and before a retry that would add to it. */
+  async assertCommitted(): Promise<void> {
+    await closeAll(
+      [...this.open.values()].map(
+        ({ resource, value }) =>
+          () =>
+            (resource as Partial<TransactionalResource<unknown>>).assertCommitted?.(value),
+      ),
+    );
   }
 
   /** Closes them all, the last opened first. */

@@ -10,7 +10,7 @@ import type { ExecutionRecord } from "../../repository/records.js";
 import { overwrite, patch, type Change, type Stored } from "../../repository/repository.js";
 import { stepReportsOf } from "../../repository/step-reports.js";
 import { encodeContext, JobContextCopy } from "../context-values.js";
-import { jobContextOf } from "../contexts.js";
+import { jobContextOf, withResources } from "../contexts.js";
 import { applyAfterListeners, jobListeners } from "../listeners.js";
 import { OpenFlow } from "./open-flow.js";
 import type { Crash, Directive } from "../protocol.js";
@@ -35,7 +35,7 @@ async function callBeforeJob(run: Run): Promise<ExecutionRecord> {
     });
   try {
     const context = jobContextOf(run, jobContext.values);
-    for (const listener of jobListeners(run.job)) await listener.beforeJob?.(context);
+    for (const listener of jobListeners(run.job)) await withResources(context, () => listener.beforeJob?.(context));
     return await store();
   } catch (error) {
     jobContext.revert();
@@ -53,7 +53,7 @@ export async function finish(run: Run, lost?: Crash): Promise<Directive> {
   const jobContext = await JobContextCopy.load(run);
   const context = jobContextOf(run, jobContext.values);
   const result = await applyAfterListeners(job, undefined, jobListeners(job), initial, async (listener, sofar) =>
-    listener.afterJob?.(context, { ...sofar, steps }),
+    withResources(context, () => listener.afterJob?.(context, { ...sofar, steps })),
   );
 
   const lastEnded = flowResult ? execution.attempt : execution.lastEnded;

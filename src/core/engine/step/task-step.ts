@@ -3,6 +3,7 @@ import type { Result } from "../../model/listeners.js";
 import type { ClaimedStep } from "./claimed-step.js";
 import { waitUntil } from "../leases.js";
 import type { Directive } from "../protocol.js";
+import { thenClose } from "../resources.js";
 import { checkedExitStatus, chosenExitStatus, COMPLETED, STOPPED } from "../results.js";
 import { yieldToEventLoop } from "../run.js";
 
@@ -16,7 +17,10 @@ export async function workOnTask(step: ClaimedStep<TaskStep>): Promise<Result | 
     const returned = await retrier.call("task", "task", () => {
       // Each try starts from the checkpoint, as it would after a crash.
       step.revertContexts();
-      return definition.task(context);
+      return thenClose(
+        async () => definition.task(context),
+        () => step.resources.assertCommitted(),
+      );
     });
     if (typeof returned !== "object" || returned === null || !("repeat" in returned) || !returned.repeat) {
       return { ...COMPLETED, exitStatus: chosenExitStatus(returned) ?? "COMPLETED" };

@@ -107,6 +107,10 @@ export interface SqlSession {
   readonly place: string;
   readonly ledgerSyntax: LedgerSyntax;
   readonly keyset: KeysetAbilities;
+  /** Matches the statements at which the database commits an open transaction unasked. */
+  readonly implicitCommits?: RegExp;
+  /** Whether the connection has broken, and has yet to be replaced. */
+  readonly isLost?: boolean;
   /** Runs one statement, whose placeholders are `?`. */
   query(sql: string, values?: readonly unknown[]): Promise<QueryResult>;
   /** A query's rows as of one moment, `size` at a time, in bounded memory. The session does nothing else meanwhile. */
@@ -120,6 +124,8 @@ export interface SqlSession {
    */
   takeOver?(partition: string, epoch: number): Promise<void>;
   begin(): Promise<void>;
+  /** Also one that a statement began, and one that was lost with its connection and not yet rolled back. */
+  hasOpenTransaction(): Promise<boolean>;
   /** Runs work inside the transaction. If it throws, what it did is undone and the transaction goes on. */
   attempt<T>(work: () => Promise<T>): Promise<T>;
   /** Durable when it returns. */

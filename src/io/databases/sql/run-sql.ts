@@ -1,23 +1,69 @@
+import { thenClose, type TransactionalResource } from "../../../core/engine/resources.js";
 import type { JobContext, StepContext } from "../../../core/model/context.js";
-import type { SqlRow } from "./driver.js";
+import type { SqlRow, SqlSession } from "./driver.js";
 import { laneSession, openSession } from "./sessions.js";
 import { statementFor, type SqlText } from "./sql-text.js";
+import { StatementRunner } from "./transaction.js";
+
+/** Runs one statement of a transaction, with `?` for each value, and gives its rows. */
+export type TransactionSql = <Row = SqlRow>(sql: SqlText, values?: readonly unknown[]) => Promise<Row[]>;
 
 /**
  * Runs one statement, with `?` for each value, and gives its rows. It commits by itself, apart from any chunk, and a
  * task may run again after a crash, so make it safe to repeat.
  */
-export async function runSql<Row = SqlRow>(
+export function runSql<Row = SqlRow>(
   context: JobContext | StepContext,
   connection: string,
   sql: SqlText,
   values: readonly unknown[] = [],
 ): Promise<Row[]> {
-  const inLane = "use" in context;
-  const session = await (inLane ? laneSession(context, connection, "statements") : openSession(context, connection));
-  try {
-    return (await session.query(statementFor(session, connection, sql), values)).rows as Row[];
-  } finally {
-    if (!inLane) await session.close();
+  return withRunner(context, connection, (runner) =>
+    runner.run(statementFor(runner.session, connection, sql), values),
+  ) as Promise<Row[]>;
+}
+
+/**
+ * Commits all the statements that `work` runs and gives its result, or commits none and throws. A task may run again
+ * after the commit, so make the whole safe to repeat.
+ */
+export function transaction<Result>(
+  context: JobContext | StepContext,
+  connection: string,
+  work: (sql: TransactionSql) => Result | Promise<Result>,
+): Promise<Result> {
+  return withRunner(context, connection, (runner) =>
+    runner.transaction((open) =>
+      work(
+        async <Row>(sql: SqlText, values: readonly unknown[] = []) =>
+          (await open.join(() => open.run(statementFor(runner.session, connection, sql), values))) as Row[],
+      ),
+    ),
+  );
+}
+
+/** By session, which two names for one database share. */
+const resources = new WeakMap<SqlSession, TransactionalResource<StatementRunner>>();
+
+async function withRunner<T>(
+  context: JobContext | StepContext,
+  connection: string,
+  work: (runner: StatementRunner) => Promise<T>,
+): Promise<T> {
+  if (!("use" in context)) {
+    const runner = new StatementRunner(await openSession(context, connection), connection);
+    const close = (): Promise<void> => runner.assertCommitted().finally(() => runner.session.close());
+    return thenClose(() => work(runner), close);
   }
+  const session = await laneSession(context, connection, "statements");
+  if (!resources.has(session)) {
+    const advice =
+      "partition" in context ? ". A restart repeats no committed chunk, so then run with --start-over" : "";
+    resources.set(session, {
+      open: () => new StatementRunner(session, connection),
+      assertCommitted: (runner) => runner.assertCommitted(),
+      close: (runner) => runner.assertCommitted(advice),
+    });
+  }
+  return work(context.use(resources.get(session)!));
 }

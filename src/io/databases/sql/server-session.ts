@@ -14,9 +14,14 @@ export function openingError(error: unknown, place: string, cause = error): unkn
   return isBadRecord(error) ? new FatalError(`${place}: ${error.message}; fix the connection's URL`, { cause }) : error;
 }
 
-interface ServerConnection extends Pick<SqlSession, "attempt" | "commit" | "rollback" | "close"> {
+interface ServerConnection extends Pick<
+  SqlSession,
+  "attempt" | "commit" | "rollback" | "close" | "hasOpenTransaction"
+> {
   readonly isLost: boolean;
   readonly inTransaction: boolean;
+  /** As the server last said. It also knows of a transaction that a statement began. */
+  readonly serverInTransaction: boolean;
 }
 
 /** A session that outlives its connections. */
@@ -28,6 +33,14 @@ export abstract class ServerSession<Connection extends ServerConnection> {
     protected connection: Connection,
     private readonly reopen: () => Promise<Connection>,
   ) {}
+
+  get isLost(): boolean {
+    return this.connection.isLost;
+  }
+
+  hasOpenTransaction(): Promise<boolean> {
+    return this.connection.hasOpenTransaction();
+  }
 
   attempt<T>(work: () => Promise<T>): Promise<T> {
     return this.connection.attempt(work);
@@ -47,7 +60,8 @@ export abstract class ServerSession<Connection extends ServerConnection> {
 
   /** A lost connection is replaced only between transactions, or half of one would commit by itself. */
   protected async live(): Promise<Connection> {
-    if (!this.connection.isLost || this.connection.inTransaction) return this.connection;
+    const { isLost, inTransaction, serverInTransaction } = this.connection;
+    if (!isLost || inTransaction || serverInTransaction) return this.connection;
     return (this.reopening ??= this.close()
       .then(this.reopen)
       .then((connection) => (this.connection = connection))

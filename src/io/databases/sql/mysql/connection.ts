@@ -15,6 +15,7 @@ const PACKET_MARGIN = 128;
 /** The server's limit, 16,382 by default, is for all its connections together. */
 export const MAX_PREPARED_STATEMENTS = 40;
 const MAX_BULK_STATEMENTS = 10;
+const SERVER_STATUS_IN_TRANS = 1;
 const dateText = dateTime(6);
 
 export interface Outcome extends QueryResult {
@@ -36,6 +37,8 @@ export interface ServerLimits {
 /** One connection, from its opening to its loss. Every error that it throws is classified. */
 export class Connection {
   isLost = false;
+  /** As of the last reply without rows. */
+  serverInTransaction = false;
   limits: ServerLimits = { packetBytes: Infinity, warnings: 0, takesBulk: false };
   private readonly placeholders = new Map<string, number>();
   private readonly bulkStatements = new Map<string, Prepared>();
@@ -212,7 +215,8 @@ export class Connection {
   private async outcomeOf(send: () => Promise<[Mysql.QueryResult, Mysql.FieldPacket[]]>): Promise<Outcome> {
     const [result, fields] = await this.replyTo(send);
     if (!Array.isArray(result)) {
-      const { affectedRows, warningStatus } = result as Mysql.ResultSetHeader;
+      const { affectedRows, warningStatus, serverStatus } = result as Mysql.ResultSetHeader;
+      this.serverInTransaction = (serverStatus & SERVER_STATUS_IN_TRANS) !== 0;
       return { rows: [], changed: affectedRows, warnings: warningStatus };
     }
     // A procedure gives each of its results, and then a status.

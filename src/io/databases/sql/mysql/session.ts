@@ -45,6 +45,10 @@ const KEYSET: KeysetAbilities = {
   },
 };
 
+// https://mariadb.com/kb/en/sql-statements-that-cause-an-implicit-commit/
+const IMPLICIT_COMMITS =
+  /^(?:(?:CREATE|DROP)(?!\s+(?:OR\s+REPLACE\s+)?TEMPORARY\s+TABLE|\s+PREPARE)|ALTER|RENAME|TRUNCATE|LOCK|GRANT|REVOKE|FLUSH|RESET|OPTIMIZE|REPAIR|(?:ANALYZE|CHECK)\s+(?:\w+\s+)?TABLES?|SET\s+PASSWORD|SET\s[^']*\bautocommit)\b/i;
+
 class MysqlSession extends ServerSession<Transaction> implements SqlSession {
   readonly dialect = "mysql";
   readonly quote = quote;
@@ -55,6 +59,7 @@ class MysqlSession extends ServerSession<Transaction> implements SqlSession {
     unlessPresent: "ON DUPLICATE KEY UPDATE epoch = epoch",
   };
   readonly keyset = KEYSET;
+  readonly implicitCommits = IMPLICIT_COMMITS;
 
   async query(sql: string, values: readonly unknown[] = []): Promise<QueryResult> {
     const connection = await this.use();

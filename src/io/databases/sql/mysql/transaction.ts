@@ -16,6 +16,16 @@ export class Transaction {
     return this.connection.isLost;
   }
 
+  get serverInTransaction(): boolean {
+    return this.connection.serverInTransaction;
+  }
+
+  async hasOpenTransaction(): Promise<boolean> {
+    // Neither rows nor an error come with the status.
+    await this.connection.run("DO 0").catch(() => undefined);
+    return this.serverInTransaction;
+  }
+
   async begin(): Promise<void> {
     await this.setAutocommit(false);
     this.inTransaction = true;
@@ -51,8 +61,8 @@ export class Transaction {
   }
 
   async rollback(): Promise<void> {
-    if (this.inTransaction) await this.undo("ROLLBACK");
-    this.inTransaction = false;
+    if (this.inTransaction || this.serverInTransaction) await this.undo("ROLLBACK");
+    this.inTransaction = this.connection.serverInTransaction = false;
   }
 
   close(): Promise<void> {

@@ -14,6 +14,7 @@ import { parameterTypes, toParameter } from "./parameters.js";
  */
 export class PostgresConnection {
   inTransaction = false;
+  serverInTransaction = false;
   /** Why the connection can no longer be used. */
   private loss: unknown;
   private unsent: string[] = [];
@@ -27,23 +28,33 @@ export class PostgresConnection {
     private readonly place: string,
   ) {
     client.on("error", (error) => (this.loss ??= error));
+    client.connection.on("readyForQuery", ({ status }: { status: string }) => {
+      this.serverInTransaction = status !== "I";
+    });
   }
 
   get isLost(): boolean {
     return this.loss !== undefined;
   }
 
+  async hasOpenTransaction(): Promise<boolean> {
+    // An error arrives before the status that follows it.
+    if (this.serverInTransaction) await this.serialized(() => this.client.query("")).catch(() => undefined);
+    return this.serverInTransaction;
+  }
+
   /** The placeholders are `$1`, `$2` and so on. */
-  query(text: string, values: readonly unknown[] = []): Promise<QueryResult> {
-    return this.serialized(async () => {
+  async query(text: string, values: readonly unknown[] = []): Promise<QueryResult> {
+    const { rows, rowCount, command } = await this.serialized(async () => {
       if (this.unsent.length > 0) await this.client.query(this.afterUnsent(""));
       const types = values.some(Array.isArray) ? await parameterTypes(this.client, text) : [];
       const bound = bindValues(values, (value, at) => toParameter(value, types[at]));
       // The extended protocol takes one statement only, also when there are no values.
       const query = { text, values: bound, queryMode: "extended" } as QueryConfig;
-      const { rows, rowCount, command } = await this.client.query<SqlRow>(query);
-      return { rows, changed: command === "SELECT" ? 0 : (rowCount ?? 0) };
+      return this.client.query<SqlRow>(query);
     });
+    if (command === "ROLLBACK" && /^\s*(?:COMMIT|END)\b/i.test(text)) throw this.rolledBack();
+    return { rows, changed: command === "SELECT" ? 0 : (rowCount ?? 0) };
   }
 
   /** Gives how many rows went in. */
@@ -76,17 +87,15 @@ export class PostgresConnection {
   async commit(): Promise<void> {
     const results: PgResult | PgResult[] = await this.serialized(() => this.client.query(this.afterUnsent("COMMIT")));
     this.leaveTransaction();
-    // The server answers the COMMIT of a failed transaction with a ROLLBACK, and no error.
-    if ([results].flat().at(-1)?.command !== "COMMIT") {
-      throw new FatalError(`${this.place} rolled a transaction back, because a statement in it had failed`);
-    }
+    if ([results].flat().at(-1)?.command !== "COMMIT") throw this.rolledBack();
   }
 
   async rollback(): Promise<void> {
-    const hasBegun = this.inTransaction && this.unsent[0] !== "BEGIN";
+    const hasBegun = this.serverInTransaction || (this.inTransaction && this.unsent[0] !== "BEGIN");
     this.leaveTransaction();
     if (!hasBegun) return;
     await this.serialized(() => this.client.query("ROLLBACK")).catch((error: unknown) => (this.loss ??= error));
+    this.serverInTransaction = false;
   }
 
   /** Never throws. The server rolls back whatever is open. */
@@ -104,6 +113,11 @@ export class PostgresConnection {
       // The transaction is gone, so a record that was at fault cannot be skipped within it.
       if (!isTransient(reason)) throw error;
     }
+  }
+
+  /** The server answers the COMMIT of a failed transaction with a ROLLBACK, and no error. */
+  private rolledBack(): FatalError {
+    return new FatalError(`${this.place} rolled a transaction back, because a statement in it had failed`);
   }
 
   private leaveTransaction(): void {

@@ -98,6 +98,10 @@ class SqliteSession implements SqlSession {
     return this.serialized(() => this.connection.execWhenUnlocked("BEGIN IMMEDIATE"));
   }
 
+  hasOpenTransaction(): Promise<boolean> {
+    return this.enqueue(() => this.connection.inTransaction);
+  }
+
   async attempt<T>(work: () => Promise<T>): Promise<T> {
     this.connection.exec("SAVEPOINT attempt");
     try {
