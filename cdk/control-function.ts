@@ -5,7 +5,7 @@ import type { Function as LambdaFunction, IDestination, IFunction } from "aws-cd
 import type { IQueue } from "aws-cdk-lib/aws-sqs";
 import type { Construct } from "constructs";
 import { VARIABLES, WORK_FOLDER } from "../src/aws/deployment.js";
-import { allow, grantDeleteFiles, grantLaunch, grantReadFiles, WHOLE_BUCKET } from "./grants.js";
+import { allow, grantDeleteFiles, grantLaunch, grantReadFiles, grantWriteFiles, WHOLE_BUCKET } from "./grants.js";
 import { createJobFunction } from "./job-function.js";
 import type { JobManifest } from "./manifest.js";
 import type { JobSettings } from "./settings.js";
@@ -33,6 +33,8 @@ export function createControlFunction(scope: Construct, shared: Shared, props: C
     onFailure: destinationOf(props.deadLetterQueue),
   });
   grantReadFiles(control, shared.bucket, WHOLE_BUCKET);
+  // A launch plans the step that goes on with a corrected file.
+  grantWriteFiles(control, shared.bucket, [`${WORK_FOLDER}/staging/`]);
   // Abandoning an instance clears what it staged, and a purge its rejects and uploads too.
   grantDeleteFiles(control, shared.bucket, [`${WORK_FOLDER}/`]);
   // By prefix, so that the policy does not grow with the jobs, and still covers one that a deploy removed mid-run.

@@ -35,6 +35,8 @@ export function functionRuntime({ modules, names, defaults = {} }: BundledJobs):
     connection: deployedConnections(),
     driver: stepFunctionsDriver(requiredVariable(VARIABLES.machinePrefix), (job) => jobs.has(job)),
     clock: systemClock,
+    // Well inside the control function's time and memory: about 50 million records.
+    launchBudgetMs: 100_000,
     log: logLine,
     logsLifecycle: true,
     monitor: awsMonitor(process.env[VARIABLES.stack] ?? "chunkline"),

@@ -1,7 +1,7 @@
 // What a release stored opens whole in every later one. Each format-N folder is a run that was killed half way.
 import { connect, csvWriter } from "chunkline";
 import Database from "libsql";
-import { cpSync, readFileSync } from "node:fs";
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
@@ -21,7 +21,7 @@ async function open(format, job = storedJob()) {
   const shop = new Database(join(cwd, "home", "shop.db"));
   onTestFinished(() => (shop.close(), client.close()));
   const column = (sql, ...values) => shop.prepare(sql).raw().all(values).flat();
-  return { client, column, read: (name) => readFileSync(join(cwd, name), "utf8") };
+  return { cwd, client, column, read: (name) => readFileSync(join(cwd, name), "utf8") };
 }
 
 describe.each(range(FORMAT_VERSION))("format %i", (format) => {
@@ -62,6 +62,12 @@ describe.each(range(FORMAT_VERSION))("format %i", (format) => {
     expect(column("SELECT id FROM loaded WHERE source = 'csv' ORDER BY id")).toEqual(KEPT);
     expect(read("out/moved.csv").split("\n")).toHaveLength(62);
     expect(read("out/moved.csv")).toMatch(/^id\n1\n2\n/);
+  });
+
+  test.each(["in/ids.csv", "in/fixed.csv"])("a corrected file, as %s, is refused rather than doubled", async (file) => {
+    const { client, read, cwd } = await open(format);
+    writeFileSync(join(cwd, file), read("in/ids.csv").replace("bad", "21"));
+    await expect(client.start("stored", { ...PARAMS, file })).rejects.toMatchObject({ exitCode: 95 });
   });
 
   test("a half-written file cannot change its format", async () => {

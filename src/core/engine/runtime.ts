@@ -27,6 +27,8 @@ export interface Runtime {
   readonly log: LogSink;
   /** Whether the starts and ends of jobs and steps are logged. A terminal shows them in its own way. */
   readonly logsLifecycle?: boolean;
+  /** How long a launch may spend reading a corrected file. @default no limit */
+  readonly launchBudgetMs?: number;
   readonly monitor?: Monitor;
   /** How long finished instances are kept, such as `90d`. */
   readonly retention?: string;

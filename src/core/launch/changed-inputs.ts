@@ -3,13 +3,14 @@ import type { Runtime } from "../engine/runtime.js";
 import { RefusedError } from "../errors.js";
 import type { Job } from "../model/job.js";
 import { keys } from "../repository/keys.js";
-import type { ExecutionRecord, PinnedInput } from "../repository/records.js";
+import { doublesRepeats, hasWritten, type ExecutionRecord, type PinnedInput } from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
 import { instanceHasWritten, isFinished } from "./unfinished.js";
 import { pinInput } from "./identity.js";
 import { abandonInstance, findInstance } from "./instances.js";
 import type { StartOptions } from "../operations/operations.js";
 import { isRunning } from "../operations/reports.js";
+import { stepsOf } from "../repository/step-reports.js";
 
 /** New content from a location must not be loaded on top of half of the old, unless someone has said so. */
 export async function checkChangedInputs(
@@ -17,28 +18,48 @@ export async function checkChangedInputs(
   job: Job,
   inputs: readonly PinnedInput[],
   options: StartOptions,
+  /** The key of the instance that the launch corrects. */
+  corrected?: string,
 ): Promise<void> {
   const repository = new Repository(runtime.store);
   const mayStartOver = options.startOver || job.onChangedInput === "startOver";
   for (const { file, checksum } of inputs) {
     for (const use of await repository.all(keys.inputUses(job.name, file.location))) {
-      const other = use.checksum === checksum ? undefined : await findInstance(runtime, job.name, use.instanceKey);
+      const other =
+        use.checksum === checksum || use.instanceKey === corrected
+          ? undefined
+          : await findInstance(runtime, job.name, use.instanceKey);
       const execution = other?.latest.value;
       if (!execution || isFinished(execution)) continue;
       if (isRunning(execution.status)) throw stillReading(execution, file.location);
-      if (!mayStartOver && (await instanceHasWritten(repository, execution)))
+      if (!mayStartOver && !(await instanceHasWritten(repository, execution))) continue;
+      if (!mayStartOver && (job.onChangedInput || !(await mayStartAnew(repository, execution))))
         throw changedInput(execution, file.location);
-      if (mayStartOver && !(await abandonInstance(runtime, other)))
-        return checkChangedInputs(runtime, job, inputs, options);
+      if (!(await abandonInstance(runtime, other))) return checkChangedInputs(runtime, job, inputs, options, corrected);
     }
   }
 }
 
 /** A file that is gone keeps its old pin: the steps that read it may all have completed. */
 export async function pinAgain(runtime: Runtime, last: ExecutionRecord, input: PinnedInput): Promise<PinnedInput> {
-  const now = await pinInput(runtime.storage(last.job), input.file.location);
-  if (now && now.checksum !== input.checksum) throw changedInput(last, input.file.location);
-  return now ?? input;
+  return (await pinInput(runtime.storage(last.job), input.file.location)) ?? input;
+}
+
+export function checkSameInputs(last: ExecutionRecord, inputs: readonly PinnedInput[]): void {
+  const changed = inputs.find(({ checksum }, index) => checksum !== last.inputs[index]!.checksum);
+  if (changed) throw changedInput(last, changed.file.location);
+}
+
+/** Whether all that it has written is staged for an atomic load, or failed its check and is harmless to repeat. */
+async function mayStartAnew(repository: Repository, { instanceId }: ExecutionRecord): Promise<boolean> {
+  for (const step of await stepsOf(repository, instanceId)) {
+    if (step.children?.latest.length) return false;
+    const writers = (await repository.all(keys.partitions(step.run))).filter(hasWritten).flatMap((one) => one.writers);
+    if (writers.some((one) => doublesRepeats(one) && (one.kind !== "staged" || step.plan?.published))) return false;
+    const isAtomic = writers.some(({ kind, abilities }) => kind === "staged" && abilities?.ledger);
+    if (writers.length > 0 && !isAtomic && !step.plan?.failedCheck) return false;
+  }
+  return true;
 }
 
 function changedInput({ id }: ExecutionRecord, location: string): RefusedError {

@@ -8,7 +8,7 @@ import { keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
 import { withSavedDefaults } from "../schedules/records.js";
-import { checkChangedInputs, pinAgain } from "./changed-inputs.js";
+import { checkChangedInputs, checkSameInputs, pinAgain } from "./changed-inputs.js";
 import { findUnderFormerKey, withGainedDefaults } from "./changed-params.js";
 import { identify, type InstanceIdentity } from "./identity.js";
 import {
@@ -24,6 +24,8 @@ import type { RestartOptions, StartOptions } from "../operations/operations.js";
 import { currentExecution } from "./recovery.js";
 import { isRunning } from "../operations/reports.js";
 import { listRelease1Instances } from "./unfinished.js";
+import { startCorrection } from "./correction/correct.js";
+import { findRepeated } from "./correction/recognize.js";
 
 interface LaunchOptions extends StartOptions {
   /** Of the firing that launches the job, or launched its parent. It is part of the instance's identity. */
@@ -60,8 +62,10 @@ export class Launcher {
         const last = instance.latest.value;
         this.checkResumable(last);
         const inputs = await Promise.all(last.inputs.map((input) => pinAgain(this.runtime, last, input)));
-        const identity = { ...(await withGainedDefaults(this.job, last)), inputs };
-        const started = await startExecution(this.launchOf(identity, options), instance, last);
+        const launch = this.launchOf({ ...(await withGainedDefaults(this.job, last)), inputs }, options);
+        const repeated = this.job.onChangedInput ? undefined : await findRepeated(launch, instance);
+        if (!repeated) checkSameInputs(last, inputs);
+        const started = await (repeated ? startCorrection(launch, repeated) : startExecution(launch, instance, last));
         if (started) return started;
       }
     });
@@ -121,9 +125,23 @@ export class Launcher {
       last?.status === "ABANDONED" ? options.force || options.startOver : last?.status === "COMPLETED" && options.force;
     const resumed = isReplaced ? undefined : last;
     if (resumed) this.checkResumable(resumed);
-    await checkChangedInputs(this.runtime, this.job, identity.inputs, options);
+    const launch = this.launchOf(identity, options);
+    const repeated =
+      this.job.onChangedInput === "startOver" ? undefined : await findRepeated(launch, resumed && instance);
+    if (repeated && options.startOver && !isRunning(repeated.instance.latest.value.status)) {
+      await abandonInstance(this.runtime, repeated.instance);
+      return undefined;
+    }
+    await checkChangedInputs(
+      this.runtime,
+      this.job,
+      identity.inputs,
+      options,
+      repeated?.instance.latest.value.instanceKey,
+    );
+    if (repeated) return startCorrection(launch, repeated);
     const instanceKey = last?.instanceKey ?? identity.instanceKey;
-    return startExecution(this.launchOf({ ...identity, instanceKey }, options), instance, resumed);
+    return startExecution({ ...launch, identity: { ...identity, instanceKey } }, instance, resumed);
   }
 
   private checkResumable(last: ExecutionRecord): void {

@@ -40,8 +40,8 @@ export async function instanceHasWritten(repository: Repository, { instanceId }:
   return false;
 }
 
-function entryOf({ instanceKey, params, defaulted, scheduledTime }: ExecutionRecord): UnfinishedRecord {
-  return { instanceKey, params, defaulted, scheduledTime };
+function entryOf({ id, instanceKey, params, defaulted, scheduledTime }: ExecutionRecord): UnfinishedRecord {
+  return { id, instanceKey, params, defaulted, scheduledTime };
 }
 
 /** Lists what release 1 left unfinished, if it made the job's latest execution. Call it before storing another. */

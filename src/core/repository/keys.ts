@@ -50,14 +50,14 @@ export const keys = {
   lastCompleted: (job: string): KeyOf<EncodedValues> => ({ pk: `job#${job}`, sk: "last-completed" }),
 
   jobContext: (instanceId: string): KeyOf<EncodedValues> => ({ pk: `instance#${instanceId}`, sk: "context" }),
-  flow: (instanceId: string, scope: string): KeyOf<FlowRecord> => ({
-    pk: `instance#${instanceId}`,
-    sk: `flow#${digest(scope)}`,
-  }),
+  flows: (instanceId: string): RangeOf<FlowRecord> => ({ pk: `instance#${instanceId}`, sk: "flow#" }),
+  flow: (instanceId: string, scope: string): KeyOf<FlowRecord> => at(keys.flows(instanceId), digest(scope)),
   steps: (instanceId: string): RangeOf<StepRecord> => ({ pk: `instance#${instanceId}`, sk: "step#" }),
   step: (instanceId: string, scope: string, name: string, pass: number): KeyOf<StepRecord> =>
     at(keys.steps(instanceId), `${name}#${digest(scope)}#${pass}`),
 
+  /** A run that a launch is planning, and that is no step's yet. */
+  draftStep: (run: string): KeyOf<StepRecord> => ({ pk: `run#${run}`, sk: "draft" }),
   partitions: (run: string): RangeOf<PartitionRecord> => ({ pk: `run#${run}`, sk: "partition#" }),
   partition: (run: string, index: number): KeyOf<PartitionRecord> => at(keys.partitions(run), sortable(index)),
   /** The sum of its partitions' `reserved`. */

@@ -62,7 +62,10 @@ export interface ExecutionRecord {
 }
 
 /** An instance that has neither completed nor been abandoned, as far as a launch needs to recognise it. */
-export type UnfinishedRecord = Pick<ExecutionRecord, "instanceKey" | "params" | "defaulted" | "scheduledTime"> & {
+export type UnfinishedRecord = Pick<
+  ExecutionRecord,
+  "id" | "instanceKey" | "params" | "defaulted" | "scheduledTime"
+> & {
   /** The parameters that the job had, given or not. */
   readonly declared?: readonly string[];
 };
@@ -160,6 +163,8 @@ export interface Plan {
   readonly context?: EncodedValues;
   /** Set if it goes on from runs on other files, whose ledger rows it is to remove, with how many records they wrote. */
   readonly corrects?: { readonly runs: readonly string[]; readonly records: number };
+  /** Its last `check` failed. */
+  readonly failedCheck?: boolean;
   /** The start of the step in which its readers and writers were last found to fit what is written. */
   readonly verifiedIn?: number;
   /** How many outputs are published, and the progress of the next. Each counts only with its hashes. */

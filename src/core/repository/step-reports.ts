@@ -1,13 +1,19 @@
 import type { Counts, StepReport } from "../operations/reports.js";
 import { keys } from "./keys.js";
 import { doublesRepeats, type PartitionRecord, type StepRecord, type StepTotals } from "./records.js";
-import type { Repository } from "./repository.js";
+import type { Repository, Stored } from "./repository.js";
 
 export const EXECUTIONS_KEPT = 10;
 
 /** Every pass of every step of an instance, by first start. */
 export async function stepsOf(repository: Repository, instanceId: string): Promise<StepRecord[]> {
-  return (await repository.all(keys.steps(instanceId))).sort((a, b) => {
+  return (await storedStepsOf(repository, instanceId)).map(({ value }) => value);
+}
+
+export async function storedStepsOf(repository: Repository, instanceId: string): Promise<Stored<StepRecord>[]> {
+  const steps: Stored<StepRecord>[] = [];
+  for await (const stored of repository.scan(keys.steps(instanceId))) steps.push(stored);
+  return steps.sort(({ value: a }, { value: b }) => {
     const index = a.order.findIndex((value, place) => value !== b.order[place]);
     return index < 0 ? a.order.length - b.order.length : a.order[index]! - (b.order[index] ?? -1);
   });

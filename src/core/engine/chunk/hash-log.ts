@@ -5,10 +5,12 @@ import { sortable } from "../../ids.js";
 import type { Batch } from "../../model/reader.js";
 import type { Storage } from "../../ports/storage.js";
 import { doublesRepeats, type HashedRun, type LoggedHashes, type PartitionRecord } from "../../repository/records.js";
-import { committedFiles, stagedName, type RunFolders } from "../../repository/staged-files.js";
+import { committedFiles, stagedName, RunFolders } from "../../repository/staged-files.js";
 import type { Chunk, Skipped } from "./chunk.js";
 import type { ClaimedPartition } from "./claimed-partition.js";
 import { addHashes, recordHash } from "./record-hash.js";
+import { stepsOf } from "../../repository/step-reports.js";
+import type { Run } from "../run.js";
 
 /** Records in a file of hashes. At 8 bytes each, one file costs about as much as one staged chunk. */
 export const BLOCK_RECORDS = 100_000;
@@ -193,7 +195,7 @@ export async function* writtenBlocks(
   storage: Storage,
   folders: RunFolders,
   partition: PartitionRecord,
-): AsyncGenerator<HashBlock> {
+): AsyncGenerator<HashBlock, void> {
   const { index, checkpoint, inherited = 0 } = partition;
   let files = 0;
   for await (const { location } of committedFiles(storage, folders.hashesOf(index), checkpoint)) {
@@ -206,6 +208,14 @@ export async function* writtenBlocks(
     yield { start: from, hashes: hashes.subarray(from - start) };
     from = start + BLOCK_RECORDS;
   }
+}
+
+/** Once an instance completes, no file can correct it. What an error leaves here goes with a purge. */
+export async function removeHashes({ repository, execution, runtime, storage }: Run): Promise<void> {
+  const steps = (await stepsOf(repository, execution.instanceId)).filter(({ tally }) => tally?.safeToRepeat === false);
+  await Promise.allSettled(
+    steps.map(({ run }) => storage.deleteFolder(new RunFolders(runtime.workFolder, run).hashes)),
+  );
 }
 
 function missing(location: string): FatalError {

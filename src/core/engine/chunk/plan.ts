@@ -55,7 +55,8 @@ async function extendPlan(step: ClaimedStep<ChunkStep>): Promise<void> {
       }));
       const entryIsPlanned = resumeFrom === undefined;
       // An input with no records still gives its writer's empty output.
-      if (entryIsPlanned && added.length === 0 && !plan.entryHasParts) added.push(newPartition(step, first, value));
+      if (entryIsPlanned && added.length === 0 && !plan.entryHasParts)
+        added.push({ ...newPartition(step, first, value), reader: readerRecordOf(run, reader) });
       const entry = plan.entry + Number(entryIsPlanned);
       const entryHasParts = !entryIsPlanned && (plan.entryHasParts || added.length > 0);
       plan = {

@@ -16,6 +16,7 @@ import { OpenFlow } from "./open-flow.js";
 import type { Crash, Directive } from "../protocol.js";
 import { failedBy, failedWith } from "../results.js";
 import type { Run } from "../run.js";
+import { removeHashes } from "../chunk/hash-log.js";
 
 export async function begin(run: Run): Promise<Directive> {
   const execution = run.execution.begun ? run.execution : await callBeforeJob(run);
@@ -56,6 +57,7 @@ export async function finish(run: Run, lost?: Crash): Promise<Directive> {
     withResources(context, () => listener.afterJob?.(context, { ...sofar, steps })),
   );
 
+  if (result.status === "COMPLETED" && steps.some((step) => step.safeToRepeat === false)) await removeHashes(run);
   const lastEnded = flowResult ? execution.attempt : execution.lastEnded;
   const store = (final: Result): Promise<ExecutionRecord> =>
     updateExecution(run, jobContext, (stored) => [
