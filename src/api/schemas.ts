@@ -29,7 +29,16 @@ export const ProblemDocument = z
   })
   .meta({ id: "Problem" });
 
-export const Status = z.enum(["STARTING", "STARTED", "STOPPING", "STOPPED", "COMPLETED", "FAILED", "ABANDONED"]);
+export const Status = z.enum([
+  "QUEUED",
+  "STARTING",
+  "STARTED",
+  "STOPPING",
+  "STOPPED",
+  "COMPLETED",
+  "FAILED",
+  "ABANDONED",
+]);
 const Failure = z.object({ name: z.string(), message: z.string(), step: z.string().optional() });
 const Share = z.number().min(0).max(1);
 const STEP_KINDS = ["task", "chunk", "job", "decide", "split"] as const;
@@ -97,6 +106,7 @@ const summary = {
   exitStatus: z.string(),
   exitCode: z.int().nullable(),
   scheduledTime: Time.optional(),
+  queuedAt: Time.optional(),
   startedAt: Time,
   endedAt: Time.optional(),
   failure: Failure.optional(),

@@ -7,7 +7,7 @@ import { progressDisplay } from "./progress.js";
 import { Interruption } from "./report-error.js";
 import type { Session } from "./session.js";
 import { stopSignal } from "./signals.js";
-import { summary } from "./views/summary.js";
+import { summary, wasDequeued } from "./views/summary.js";
 import { table } from "./views/table.js";
 import { printable } from "./views/text.js";
 
@@ -77,18 +77,25 @@ async function follow(session: Session, launch: Launch): Promise<ExecutionReport
   return report;
 }
 
-function announce({ job, executionId, attempt }: ExecutionReport): void {
-  printNotice(
-    printable(`${attempt > 1 ? `Resuming ${job} (attempt ${attempt})` : `Running ${job}`} as ${executionId}`),
-  );
+function announce({ job, executionId, attempt, status }: ExecutionReport): void {
+  const verb = status === "QUEUED" ? "Queued" : attempt > 1 ? "Resuming" : "Running";
+  const why = status === "QUEUED" ? ": it waits for its turn under the job's maxRunning" : "";
+  printNotice(printable(`${verb} ${job}${attempt > 1 ? ` (attempt ${attempt})` : ""} as ${executionId}${why}`));
 }
 
 /** Shows an execution's progress until it ends. */
-export async function watch(session: Session, { job, executionId }: ExecutionReport): Promise<ExecutionReport> {
+export async function watch(session: Session, { job, executionId, status }: ExecutionReport): Promise<ExecutionReport> {
   session.subject = { job, executionId };
   const client = await session.client();
+  const display = progressDisplay();
+  let wasQueued = status === "QUEUED";
+  const onProgress = (report: ExecutionReport): void => {
+    if (wasQueued && report.status !== "QUEUED") announce(report);
+    wasQueued = report.status === "QUEUED";
+    display(report);
+  };
   try {
-    return await client.wait(executionId, { onProgress: progressDisplay() });
+    return await client.wait(executionId, { onProgress });
   } catch (cause) {
     const advice = `It was not stopped. To follow it: ${session.commandLine("status", executionId, "--wait")}`;
     throw new Error(`lost sight of execution ${executionId}: ${messageOf(cause)}\n${advice}`, { cause });
@@ -99,8 +106,9 @@ export async function watch(session: Session, { job, executionId }: ExecutionRep
 
 async function askToStop(client: Chunkline, executionId: string): Promise<void> {
   try {
-    await client.stop(executionId);
-    printNotice("Stopping at the next checkpoint. Press Ctrl-C again to leave at once.");
+    const [report] = await client.stop(executionId);
+    const stopping = "Stopping at the next checkpoint. Press Ctrl-C again to leave at once.";
+    printNotice(report && wasDequeued(report) ? "Taken out of the queue." : stopping);
   } catch (error) {
     // A refusal means that it has just ended by itself.
     if (!isRefusal(error)) printNotice(`Could not ask the job to stop: ${printable(messageOf(error))}`);
@@ -118,5 +126,7 @@ export function printSummary(
   report: ExecutionReport,
   resume: string = session.commandLine("restart", report.executionId),
 ): Promise<boolean> {
-  return printLines(summary(report, { rejects: session.commandLine("rejects", report.executionId), resume }));
+  const rejects = session.commandLine("rejects", report.executionId);
+  const wait = session.commandLine("status", report.executionId, "--wait");
+  return printLines(summary(report, { rejects, resume, wait }));
 }

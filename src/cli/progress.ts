@@ -1,5 +1,6 @@
 import { isRunning, type ExecutionReport, type StepReport } from "../core/operations/reports.js";
 import { isInteractive, printNotice, showLiveLines } from "./output.js";
+import { elapsedOf } from "./views/summary.js";
 import { count, duration, paint, percent, printable } from "./views/text.js";
 
 const PLAIN_INTERVAL_MS = 10_000;
@@ -42,6 +43,10 @@ export function progressDisplay(): (report: ExecutionReport) => void {
 
   return (report) => {
     const now = performance.now();
+    if (report.status === "QUEUED") {
+      if (isInteractive) showLiveLines([`queued for ${elapsedOf(report)}`]);
+      return;
+    }
     const running = report.steps
       .filter((step) => isRunning(step.status))
       .map((step) => ({ step, pace: speedometer.measure(step, now) }));

@@ -11,6 +11,7 @@ import type { LogSink } from "../core/ports/logger.js";
 import { dropPrefixesOf } from "./dev/own-output.js";
 import { LaneThreads } from "./lane-threads.js";
 import { LocalDriver } from "./local-driver.js";
+import { LocalQueue } from "./local-queue.js";
 import { localServices, type LocalPlace } from "./local-services.js";
 import { loadConfig } from "./load-config.js";
 import { loadProject, type Project } from "./project.js";
@@ -49,31 +50,34 @@ export function openLocal(
   where: LocalPlace,
   log: LogSink,
   monitor?: Runtime["monitor"],
-): { runtime: Runtime; client: Chunkline } {
+): { runtime: Runtime; client: Chunkline; queue: LocalQueue } {
   const place = { ...where, dropPrefixes: dropPrefixesOf(jobs, where.cwd) };
   const threads = new LaneThreads(place, log);
+  const locks = fileLocks(resolve(place.home, "locks"));
+  const queue: LocalQueue = new LocalQueue(() => runtime, locks, place);
   const driver = new LocalDriver({
     jobs,
     log,
-    locks: fileLocks(resolve(place.home, "locks")),
+    locks,
     async perform({ id, job }, operation) {
       const file = operation.op === "lane" ? files.get(job) : undefined;
       const directive = file ? await threads.perform({ file, executionId: id, operation }) : undefined;
-      return directive ?? perform(runtime, id, operation);
+      return directive ?? perform({ ...runtime, queue: queue.forParents }, id, operation);
     },
   });
-  const runtime: Runtime = { ...localServices(place, config), jobs, driver, log, monitor };
+  const runtime: Runtime = { ...localServices(place, config), jobs, driver, queue, log, monitor };
 
   const client = createClient(createOperations(runtime), {
     pollMs: 200,
     pause: (milliseconds) => driver.pause(milliseconds),
+    onQueued: (id) => queue.waitFor(id),
     async close() {
-      await driver.idle();
+      await queue.drain(driver);
       await threads.close();
       await runtime.store.close();
     },
   });
-  return { runtime, client };
+  return { runtime, client, queue };
 }
 
 async function projectOf(sources: readonly (string | AnyJob)[], cwd: string): Promise<Project> {

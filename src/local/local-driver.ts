@@ -56,9 +56,13 @@ export class LocalDriver implements Driver {
     });
   }
 
+  get isIdle(): boolean {
+    return this.running.size === 0;
+  }
+
   /** Waits until nothing runs, children launched meanwhile included. */
   async idle(): Promise<void> {
-    while (this.running.size > 0) await Promise.all(this.running.values());
+    while (!this.isIdle) await Promise.all(this.running.values());
   }
 
   private async drive(execution: DrivenExecution): Promise<void> {

@@ -5,6 +5,7 @@ import { compositionScenarios } from "./composition-scenarios.js";
 import { flowCases } from "./flow-cases.js";
 import { observeFlow } from "./observe-flow.js";
 import { operationScenarios } from "./operation-scenarios.js";
+import { queueScenarios, timeoutScenarios } from "./queue-scenarios.js";
 import { crashScenarios, recordScenarios } from "./record-scenarios.js";
 import { scene } from "./site.js";
 
@@ -24,5 +25,8 @@ export function scenarioSuite(site) {
   describe.concurrent("partitions", () => testEach(recordScenarios));
   describe.concurrent("composition", () => testEach(compositionScenarios));
   describe.concurrent("operations", () => testEach(operationScenarios));
+  // One after another, since they share a job's places.
+  describe("queues", () => testEach(queueScenarios));
+  describe.concurrent("timeouts", () => testEach(timeoutScenarios));
   describe("crashes", () => testEach(crashScenarios));
 }

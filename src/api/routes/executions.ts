@@ -46,7 +46,7 @@ export function addExecutionRoutes(routes: Routes, operations: Operations): void
   routes.add("post", "/executions/{id}/stop", {
     id: "stop",
     summary: "Ask for a stop at the next checkpoint",
-    description: "A job's name means all of its running executions.",
+    description: "A job's name means all of its running and queued executions. A queued one is STOPPED at once.",
     status: 202,
     reply: pageOf(Execution),
     answer: async ({ path }) => ({ items: (await operations.stop(path.id)).map(shown) }),

@@ -49,7 +49,7 @@ export function addLaunchRoutes(routes: Routes, services: Services): void {
     id: "launch",
     summary: "Start a job, or resume its unfinished instance",
     description:
-      "Answers at once: 404 for an unknown job, 400 for bad parameters, 409 if the instance is running or complete. " +
+      "Answers at once: 404 for an unknown job, 400 for bad parameters, 409 if the instance is queued, running or complete. " +
       `With \`filename\`, the body is the input file and parameters go in the query as \`${PARAM_PREFIX}NAME\`. ` +
       `A body may have ${MAX_BODY_BYTES} bytes.`,
     query: RawLaunch,

@@ -5,6 +5,7 @@ import { TARGET_HELP } from "../arguments.js";
 import { printExecution, printSummary, watch } from "../launch.js";
 import { printJson, printLines, printNotice } from "../output.js";
 import type { Session } from "../session.js";
+import { wasDequeued } from "../views/summary.js";
 import { printable } from "../views/text.js";
 
 export function addStatus(program: Command, session: Session): void {
@@ -25,8 +26,8 @@ export function addStatus(program: Command, session: Session): void {
 export function addStop(program: Command, session: Session): void {
   program
     .command("stop")
-    .description("ask an execution to stop at its next checkpoint")
-    .argument("<id|job>", "an execution id, or a job's name for all of its running executions")
+    .description("ask an execution to stop at its next checkpoint, or take it out of the queue")
+    .argument("<id|job>", "an execution id, or a job's name for all of its running and queued executions")
     .option("--wait", "wait until it has stopped")
     .action(async (target: string, { wait }: { wait?: boolean }) => {
       const client = await session.client();
@@ -46,7 +47,9 @@ export function addStop(program: Command, session: Session): void {
     });
 }
 
-function sentence({ job, executionId, status }: ExecutionReport): string {
+function sentence(report: ExecutionReport): string {
+  const { job, executionId, status } = report;
+  if (wasDequeued(report)) return `${printable(job)} (${executionId}) is out of the queue.`;
   const state = isRunning(status) ? "will stop at its next checkpoint" : `has already ended: ${status}`;
   return `${printable(job)} (${executionId}) ${state}.`;
 }

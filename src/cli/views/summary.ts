@@ -15,6 +15,8 @@ export interface SummaryHints {
   readonly rejects: string;
   /** The command that resumes the instance. */
   readonly resume: string;
+  /** The command that waits for the execution to end. */
+  readonly wait: string;
 }
 
 const COUNTS = ["read", "written", "filtered", "skipped"] as const;
@@ -37,6 +39,12 @@ export function summary(report: ExecutionReport, hints: SummaryHints): string[] 
 export function outcomeOf({ status, exitStatus }: ExecutionSummary): string {
   if (isRunning(status) || status === "ABANDONED") return status;
   return exitStatus.startsWith(status) ? exitStatus : `${status} (${exitStatus})`;
+}
+
+/** Whether it was stopped before its turn came. */
+export function wasDequeued({ status, queuedAt, startedAt, executionId, steps }: ExecutionReport): boolean {
+  const hasRun = steps.some(({ executions }) => executions.some((each) => each.executionId === executionId));
+  return status === "STOPPED" && queuedAt === startedAt && !hasRun;
 }
 
 export function elapsedOf({ startedAt, endedAt }: ExecutionSummary): string {
@@ -94,8 +102,9 @@ function facts(report: ExecutionReport, hints: SummaryHints): [Cell, string][] {
   const pending = new Set(steps.flatMap((step) => step.targets ?? []).filter((target) => !targets.has(target)));
   const skipped = steps.reduce((sum, step) => sum + (step.kind === "chunk" ? step.skipped : 0), 0);
 
+  const began = `${status === "QUEUED" || wasDequeued(report) ? "queued" : "started"} ${startedAt.slice(0, 19)}Z`;
   const rows: [string, string][] = [
-    ["Execution", `${executionId}${attempt > 1 ? `, attempt ${attempt}` : ""}, started ${startedAt.slice(0, 19)}Z`],
+    ["Execution", `${executionId}${attempt > 1 ? `, attempt ${attempt}` : ""}, ${began}`],
   ];
   for (const { name, children = [] } of steps) {
     const title = `${children.length > CHILDREN_SHOWN ? "Latest children" : "Children"} of ${name}`;
@@ -105,10 +114,11 @@ function facts(report: ExecutionReport, hints: SummaryHints): [Cell, string][] {
   for (const target of pending)
     rows.push([status === "ABANDONED" ? "Was writing to" : "Writing to", `${target} (unfinished)`]);
   if (skipped > 0) rows.push([counted(skipped, "reject"), hints.rejects]);
+  if (status === "QUEUED") rows.push(["To wait for it", hints.wait]);
   if (status === "FAILED" || status === "STOPPED") {
     const { resume } = hints;
     if (failure?.name === "SkipLimitError") rows.push(["To skip more", `${resume} --skip-limit N`]);
-    else rows.push([status === "FAILED" ? "Once fixed" : "To go on", resume]);
+    else rows.push([status === "FAILED" && failure?.name !== "JobTimeoutError" ? "Once fixed" : "To go on", resume]);
   }
   return rows.map(([name, text]) => [label(name), text]);
 }

@@ -1,10 +1,12 @@
 import { isFenced, RefusedError } from "../errors.js";
+import { startNextAfter } from "../launch/queue.js";
 import { isSameLayout, layoutOf } from "../model/layout.js";
 import { isRunning } from "../operations/reports.js";
 import { keys } from "../repository/keys.js";
 import { Repository } from "../repository/repository.js";
 import { runLane } from "./chunk/lane.js";
 import { begin, finish, finishedDirective } from "./flow/job-lifecycle.js";
+import { stopIfOverdue, withinTimeout } from "./flow/timeout.js";
 import type { Crash, Directive, Operation } from "./protocol.js";
 import { runStep } from "./step/run-step.js";
 import { Run } from "./run.js";
@@ -31,13 +33,20 @@ export async function perform(
   for (;;) {
     const stored = await repository.get(keys.execution(executionId));
     if (!stored) throw new RefusedError("NO_SUCH_EXECUTION", `there is no execution ${executionId}`);
-    if (!isRunning(stored.value.status))
-      return operation.op === "finish" ? finishedDirective(stored.value) : { next: "done" };
+    if (stored.value.status === "QUEUED") throw new RefusedError("USAGE", `execution ${executionId} is still queued`);
+    if (!isRunning(stored.value.status)) {
+      if (operation.op !== "finish") return { next: "done" };
+      // The worker that ended it may have died before it started the next.
+      await startNextAfter(runtime, stored.value);
+      return finishedDirective(stored.value);
+    }
     const job = runtime.jobs.get(stored.value.job);
     if (!job) throw new RefusedError("NO_SUCH_JOB", `this worker has no job "${stored.value.job}"`);
 
+    const run = new Run(runtime, repository, job, stored, deadline);
+    if (operation.op !== "finish" && (await stopIfOverdue(run))) continue;
     try {
-      return await dispatch(new Run(runtime, repository, job, stored, deadline), operation);
+      return withinTimeout(run, await dispatch(run, operation));
     } catch (error) {
       if (!isFenced(error)) throw error;
       // A worker that was replaced is not called again, so the one that its driver still follows wins in the end.

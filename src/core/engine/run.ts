@@ -31,8 +31,14 @@ export class Run {
     return this.runtime.clock.now() + milliseconds < this.deadline;
   }
 
-  /** Whether a stop has been asked for, or the execution was finalized without this worker. */
+  /** What is left of the job's `timeoutMs`. */
+  timeLeftMs(): number {
+    return (this.execution.timeoutAt ?? Infinity) - this.runtime.clock.now();
+  }
+
+  /** Whether a stop has been asked for, the time is over, or the execution was finalized without this worker. */
   async mustStop(): Promise<boolean> {
+    if (this.timeLeftMs() <= 0) return true;
     const status = (await this.repository.get(this.stored.key))?.value.status;
     return status === undefined || status === "STOPPING" || !isRunning(status);
   }

@@ -5,6 +5,7 @@ import type { Monitor } from "../monitoring/outbox.js";
 import type { Clock } from "../ports/clock.js";
 import type { Driver } from "../ports/driver.js";
 import type { LogSink } from "../ports/logger.js";
+import type { QueueRunner } from "../ports/queue.js";
 import type { Storage } from "../ports/storage.js";
 import type { Store } from "../ports/store.js";
 import type { SchedulerPort } from "../ports/scheduler.js";
@@ -22,6 +23,7 @@ export interface Runtime {
   /** Throws a `FatalError` that says how to define the connection if there is none of that name. */
   connection(name: string): Promise<ConnectionSettings>;
   readonly driver: Driver;
+  readonly queue?: QueueRunner;
   readonly scheduler?: SchedulerPort;
   readonly clock: Clock;
   readonly log: LogSink;

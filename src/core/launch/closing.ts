@@ -8,7 +8,7 @@ import { patch, type Change, type Draft, type Stored } from "../repository/repos
 import type { StepReport } from "../operations/reports.js";
 import { unlistAsUnfinished } from "./unfinished.js";
 
-/** The changes that end a running execution. The first is its own record. Call `announceEnd` once they hold. */
+/** The changes that end a running or queued execution. The first is its own record. Call `announceEnd` once they hold. */
 export function closingChanges(
   runtime: Runtime,
   stored: Stored<ExecutionRecord>,
@@ -29,7 +29,7 @@ export function closingChanges(
   return [
     ended,
     ...endEventChanges(runtime, ended.value),
-    { remove: at(keys.running(), id) },
+    { remove: at(stored.value.status === "QUEUED" ? keys.queue(job) : keys.running(), id) },
     ...(status === "COMPLETED" ? unlistAsUnfinished(stored.value) : []),
   ];
 }

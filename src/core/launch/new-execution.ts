@@ -14,7 +14,9 @@ import { instanceKeyOf, type InstanceIdentity } from "./identity.js";
 import { listAsUnfinished } from "./unfinished.js";
 import type { Instance } from "./instances.js";
 import type { StartOptions } from "../operations/operations.js";
-import { callDriver } from "./recovery.js";
+import { logQueueError } from "./queue.js";
+import { currentExecution } from "./recovery.js";
+import { callDriver } from "../ports/driver.js";
 import { fieldsOf } from "../model/params.js";
 
 export interface Launch {
@@ -34,28 +36,49 @@ export async function startExecution(
   instance: Instance | undefined,
   resumed: ExecutionRecord | undefined,
 ): Promise<ExecutionRecord | undefined> {
-  const { driver, store } = launch.runtime;
+  const { driver, store, queue } = launch.runtime;
   const repository = new Repository(store);
   if (resumed) await checkStartedSteps(repository, launch.job, resumed);
   const draft = newExecution(launch, resumed);
   const { id, job, instanceKey } = draft;
-  const execution = { ...draft, owner: await callDriver(() => driver.reserve(id, job)) };
+  const isQueued = launch.job.maxRunning !== undefined;
+  const execution: ExecutionRecord = isQueued
+    ? {
+        ...draft,
+        status: "QUEUED",
+        queuedAt: draft.startedAt,
+        owner: queue ? await callDriver(() => queue.owner()) : null,
+      }
+    : { ...draft, owner: await callDriver(() => driver.reserve(id, job)) };
   let isStored = false;
   try {
     isStored = await repository.commit(
       ...listed(launch, execution),
       revise(keys.instance(job, instanceKey), instance?.stored, { executionId: id }),
-      overwrite(at(keys.running(), id), { executionId: id, job }),
+      overwrite(at(isQueued ? keys.queue(job) : keys.running(), id), { executionId: id, job }),
       ...listAsUnfinished(execution, [...fieldsOf(launch.job.params).keys()], resumed),
       ...(launch.correction ?? []),
       ...(execution.aliases ?? []).slice(-1).map((alias) => overwrite(keys.alias(job, alias), instanceKey)),
     );
   } finally {
-    if (!isStored) await driver.release(id);
+    // Watched in any case, since a commit that throws may have been applied.
+    if (isQueued) queue?.watch(execution);
+    else if (!isStored) await driver.release(id);
   }
   if (!isStored) return undefined;
+  if (isQueued) return startIfFree(launch.runtime, execution);
   await callDriver(() => driver.start(execution));
   return execution;
+}
+
+/** The launch is stored, and will get its turn whatever goes wrong here. */
+async function startIfFree(runtime: Runtime, queued: ExecutionRecord): Promise<ExecutionRecord> {
+  try {
+    return (await currentExecution(runtime, queued.id)).value;
+  } catch (error) {
+    logQueueError(runtime, queued, error);
+    return queued;
+  }
 }
 
 /** For a launch that `launchIf` filtered out. Undefined means that a request with the same key came first. */

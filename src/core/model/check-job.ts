@@ -1,6 +1,6 @@
 import { didYouMean } from "../nearest.js";
 import { checkSchedule } from "../schedules/schedules.js";
-import { isBuiltInExitStatus } from "./exit-status.js";
+import { isBuiltInExitStatus, isTimeout } from "./exit-status.js";
 import { jobOptionProblems } from "./job-options.js";
 import { allSteps, successorsOf, type Job, type Step } from "./job.js";
 import { fieldsOf, isInputFile } from "./params.js";
@@ -31,7 +31,7 @@ export function checkJob(job: Job): string[] {
 
 function checkExitCodes(job: Job): string[] {
   return Object.entries(job.exitCodes ?? {}).flatMap(([status, code]) => {
-    const [min, max] = isBuiltInExitStatus(status) ? [0, 125] : [10, 89];
+    const [min, max] = isBuiltInExitStatus(status) || isTimeout(job, status) ? [0, 125] : [10, 89];
     if (code === 0 || (Number.isInteger(code) && code >= min && code <= max)) return [];
     return [`exitCodes.${status} is ${code}; use ${min} to ${max}`];
   });

@@ -1,10 +1,13 @@
 import { causeChain, isExitError, REFUSAL_CODES } from "../errors.js";
-import type { Job } from "./job.js";
+import { childrenOf, type Job } from "./job.js";
 import type { Result } from "./listeners.js";
 import { matchesError } from "./policies.js";
 
 export const WITH_SKIPS = "COMPLETED_WITH_SKIPS";
+export const TIMED_OUT = "TIMED_OUT";
 
+/** As the `timeout` command's. */
+const TIMED_OUT_CODE = 124;
 const NO_CODE = 96;
 const BUILT_IN_CODES = new Map<string, number>(
   Object.entries({ COMPLETED: 0, [WITH_SKIPS]: 0, NOOP: 0, FAILED: 1, STOPPED: 3, ABANDONED: 1, ...REFUSAL_CODES }),
@@ -14,9 +17,16 @@ export function isBuiltInExitStatus(exitStatus: string): boolean {
   return BUILT_IN_CODES.has(exitStatus);
 }
 
+/** In any other job, TIMED_OUT is a custom exit status like the rest. */
+export function isTimeout(job: Job, exitStatus: string): boolean {
+  if (exitStatus !== TIMED_OUT) return false;
+  return job.timeoutMs !== undefined || childrenOf(job).some((child) => isTimeout(child, exitStatus));
+}
+
 export function exitCodeOf(job: Job | undefined, status: Result["status"], exitStatus: string): number {
   const own = job?.exitCodes && Object.hasOwn(job.exitCodes, exitStatus) ? job.exitCodes[exitStatus] : undefined;
-  const code = own ?? BUILT_IN_CODES.get(exitStatus) ?? (exitStatus.startsWith("COMPLETED_") ? 0 : NO_CODE);
+  const builtIn = job && isTimeout(job, exitStatus) ? TIMED_OUT_CODE : BUILT_IN_CODES.get(exitStatus);
+  const code = own ?? builtIn ?? (exitStatus.startsWith("COMPLETED_") ? 0 : NO_CODE);
   return status === "FAILED" && code === 0 ? 1 : code;
 }
 

@@ -97,6 +97,8 @@ const JOB = strictOptions<Given<Job>>({
   exitCodes: anything,
   errors: anything,
   listeners: anything,
+  maxRunning: count,
+  timeoutMs: count,
   restartable: anything,
   onChangedInput: z.enum(["refuse", "startOver"]).optional(),
   launchIf: functionOption().optional(),

@@ -16,6 +16,10 @@ export interface JobOptions<Params = unknown, Contexts extends ContextTypes = Co
   /** Gives a failure an exit status by its error, such as `{ FEED_DOWN: [FeedError] }`. The first match wins. */
   readonly errors?: Readonly<Record<string, readonly ErrorMatcher[]>>;
   readonly listeners?: JobListener<Params, Contexts> | readonly JobListener<Params, Contexts>[];
+  /** How many of its executions may run at once. Further launches are QUEUED, and start in order. @default any number */
+  readonly maxRunning?: number;
+  /** An execution that has run this long stops at its next checkpoint, and fails as TIMED_OUT. @default no limit */
+  readonly timeoutMs?: number;
   /** @default true */
   readonly restartable?: boolean;
   /** When an input file has new content while an instance is unfinished on the old. @default "refuse" */

@@ -3,7 +3,7 @@ import type { Operations, StartOptions } from "./operations.js";
 import { isRunning, type ExecutionReport } from "./reports.js";
 
 export interface WaitOptions {
-  /** Called with each poll of an execution that is still running. */
+  /** Called with each poll of an execution that is queued or still running. */
   readonly onProgress?: (report: ExecutionReport) => void;
 }
 
@@ -16,7 +16,7 @@ export interface Chunkline extends Operations {
     options?: StartOptions & WaitOptions,
   ): Promise<ExecutionReport>;
   wait(executionId: string, options?: WaitOptions): Promise<ExecutionReport>;
-  /** Waits for the executions that run in this process, then lets go of everything. */
+  /** Waits for the executions that run in this process or are queued to, then lets go of everything. */
   close(): Promise<void>;
 }
 
@@ -24,15 +24,19 @@ export interface ClientOptions {
   readonly pollMs: number;
   /** Waits between polls. A runtime that knows when an execution ends can cut it short. */
   readonly pause?: (milliseconds: number) => Promise<void>;
+  /** Called with each poll of an execution that is waited for, and is queued. */
+  readonly onQueued?: (executionId: string) => Promise<void>;
   readonly close?: () => void | Promise<void>;
 }
 
-export function createClient(operations: Operations, { pollMs, pause = setTimeout, close }: ClientOptions): Chunkline {
+export function createClient(operations: Operations, options: ClientOptions): Chunkline {
+  const { pollMs, pause = setTimeout, onQueued, close } = options;
   const wait = async (executionId: string, { onProgress }: WaitOptions = {}): Promise<ExecutionReport> => {
     for (;;) {
       const askedAt = performance.now();
       const report = await operations.status(executionId);
       if (!isRunning(report.status)) return report;
+      if (report.status === "QUEUED") await onQueued?.(executionId);
       onProgress?.(report);
       // A report on thousands of partitions is slow, and must not take much time from the work.
       await pause(Math.max(pollMs, Math.min(5_000, 10 * (performance.now() - askedAt))));

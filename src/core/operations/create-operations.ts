@@ -16,9 +16,10 @@ import { launchesOf } from "../retention/instance-history.js";
 import { purge } from "../retention/purge.js";
 import { abandonInstance, instanceOf } from "../launch/instances.js";
 import { Launcher } from "../launch/launcher.js";
-import type { Operations } from "./operations.js";
+import type { Operations, StartOptions } from "./operations.js";
 import { readRejects } from "./rejects.js";
-import { currentExecution, requestStop } from "../launch/recovery.js";
+import { launchDespiteQueued } from "../launch/queued-conflicts.js";
+import { currentExecution, requestStop, stopJob } from "../launch/recovery.js";
 import {
   isRunning,
   type ExecutionReport,
@@ -72,6 +73,9 @@ export function createOperations(runtime: Runtime): Operations {
     steps: execution.steps ?? (await stepReportsOf(repository, execution.instanceId)),
   });
 
+  const launch = async (options: StartOptions, call: () => Promise<ExecutionRecord>): Promise<ExecutionReport> =>
+    reportOf(await launchDespiteQueued(runtime, options, call));
+
   return {
     jobs: () => Promise.resolve([...runtime.jobs.values()].map(describeJob).sort((a, b) => (a.name < b.name ? -1 : 1))),
 
@@ -79,8 +83,8 @@ export function createOperations(runtime: Runtime): Operations {
 
     graph: (job) => Promise.resolve(job).then(jobNamed).then(mermaidOf),
 
-    start: async (job, params = {}, options = {}) =>
-      reportOf(await new Launcher(runtime, jobNamed(job)).start(params, options)),
+    start: (job, params = {}, options = {}) =>
+      launch(options, () => new Launcher(runtime, jobNamed(job)).start(params, options)),
 
     async startNext(name, params = {}, given = {}) {
       const job = jobNamed(name);
@@ -91,26 +95,22 @@ export function createOperations(runtime: Runtime): Operations {
       // With no `nextParams` the parameters may be the same, and a new instance is wanted all the same.
       // An unfinished one is resumed: starting it over would write its committed records twice.
       const options = { ...given, force: !job.nextParams };
-      return reportOf(await new Launcher(runtime, job).start({ ...last, ...following, ...params }, options));
+      return launch(options, () => new Launcher(runtime, job).start({ ...last, ...following, ...params }, options));
     },
 
     async restart(target, options = {}) {
       const execution = await resolve(target);
-      return reportOf(await new Launcher(runtime, jobNamed(execution.job)).restart(execution, options));
+      return launch(options, () => new Launcher(runtime, jobNamed(execution.job)).restart(execution, options));
     },
 
     status: async (target) => reportOf(await resolve(target)),
 
     async stop(target) {
-      const ids = isId(target)
-        ? [target]
-        : (await repository.all(keys.running()))
-            .filter(({ job }) => job === target)
-            .map(({ executionId }) => executionId);
+      if (isId(target)) return [await reportOf(await requestStop(runtime, target))];
+      const executions = await stopJob(runtime, target.slice(0, 200));
       // A misspelt name must not pass for a job that is not running.
-      if (ids.length === 0 && !runtime.jobs.has(target)) await resolve(target);
-      const executions = await Promise.all(ids.map((id) => requestStop(runtime, id)));
-      return Promise.all(executions.filter(({ id, status }) => id === target || isRunning(status)).map(reportOf));
+      if (executions.length === 0 && !runtime.jobs.has(target)) await resolve(target);
+      return Promise.all(executions.map(reportOf));
     },
 
     async refusals({ job, ...page } = {}) {
@@ -262,6 +262,7 @@ function summaryOf(execution: ExecutionRecord): ExecutionSummary {
     attempt,
     params,
     scheduledTime: execution.scheduledTime,
+    queuedAt: execution.queuedAt,
     startedAt,
     endedAt,
     failure,

@@ -49,7 +49,7 @@ export interface Operations extends MonitoringOperations, InspectOperations, Sch
   restart(target: string, options?: RestartOptions): Promise<ExecutionReport>;
   /** Also finalizes an execution whose process or state machine is gone. */
   status(target: string): Promise<ExecutionReport>;
-  /** Asks for a stop at the next checkpoint. A job's name means all of its running executions. */
+  /** Asks for a stop at the next checkpoint, or takes a launch out of the queue. A job's name means all of its executions. */
   stop(target: string): Promise<ExecutionReport[]>;
   /** Gives up a failed or stopped instance for good. */
   abandon(target: string): Promise<ExecutionReport>;

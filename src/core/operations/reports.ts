@@ -2,10 +2,11 @@ import type { Json } from "../json.js";
 import type { SourceRow } from "../model/source-row.js";
 import type { SchedulePolicies } from "../model/triggers.js";
 
-export type Status = "STARTING" | "STARTED" | "STOPPING" | "STOPPED" | "COMPLETED" | "FAILED" | "ABANDONED";
+export type Status = "QUEUED" | "STARTING" | "STARTED" | "STOPPING" | "STOPPED" | "COMPLETED" | "FAILED" | "ABANDONED";
 
+/** Whether it has yet to end. A queued execution counts. */
 export function isRunning(status: Status): boolean {
-  return status === "STARTING" || status === "STARTED" || status === "STOPPING";
+  return status === "QUEUED" || status === "STARTING" || status === "STARTED" || status === "STOPPING";
 }
 
 /** Committed totals. Always, `read = written + filtered + skipped`. */
@@ -67,6 +68,8 @@ export type ExecutionSummary = {
   readonly exitStatus: string;
   /** Null until it ends. */
   readonly exitCode: number | null;
+  /** When it was launched, if its job has `maxRunning`. `startedAt` is the same until it leaves the queue. */
+  readonly queuedAt?: string;
   readonly startedAt: string;
   readonly endedAt?: string;
   readonly failure?: Failure;

@@ -1,3 +1,4 @@
+import { messageOf, PlatformError } from "../errors.js";
 import type { Json } from "../json.js";
 
 export interface DrivenExecution {
@@ -22,4 +23,12 @@ export interface Driver {
   /** Sets a stored execution going and returns at once. Safe to repeat. */
   start(execution: DrivenExecution): Promise<void>;
   probe(execution: DrivenExecution): Promise<Liveness>;
+}
+
+export async function callDriver<T>(call: () => Promise<T>): Promise<T> {
+  try {
+    return await call();
+  } catch (cause) {
+    throw new PlatformError(messageOf(cause), { cause });
+  }
 }

@@ -35,6 +35,10 @@ export const keys = {
   /** By execution id, which sorts by time. */
   history: (job?: string): RangeOf<Pointer> => ({ pk: job === undefined ? "history" : `job#${job}`, sk: "execution#" }),
   running: (): RangeOf<Pointer> => ({ pk: "running", sk: "execution#" }),
+  /** By execution id. Without a job, those of all jobs. */
+  queue: (job?: string): RangeOf<Pointer> => ({ pk: "queue", sk: job === undefined ? "job#" : `job#${job}#` }),
+  /** The execution that was last started from the job's queue. */
+  lastDequeued: (job: string): KeyOf<string> => ({ pk: `job#${job}`, sk: "last-dequeued" }),
 
   instance: (job: string, key: string): KeyOf<InstanceRecord> => ({ pk: `job#${job}`, sk: `instance#${key}` }),
   request: (job: string, key: string): KeyOf<Pointer> => ({ pk: `job#${job}`, sk: `request#${digest(key)}` }),

@@ -53,6 +53,11 @@ export interface ExecutionRecord {
   readonly exitStatus: string;
   readonly exitCode: number | null;
   readonly failure?: Failure;
+  /** When it was launched, if its job has `maxRunning`. `startedAt` is the same until it leaves the queue. */
+  readonly queuedAt?: string;
+  /** When its `timeoutMs` is over, and whether that is why it is stopping. */
+  readonly timeoutAt?: number;
+  readonly timedOut?: boolean;
   readonly startedAt: string;
   readonly endedAt?: string;
   /** The totals of the attempt before, so that metrics count a record once. */

@@ -15,6 +15,7 @@ import { Repository } from "../../core/repository/repository.js";
 import { openLocal } from "../connect-local.js";
 import { findJobFiles } from "../find-job-files.js";
 import { configFilesOf, loadConfig } from "../load-config.js";
+import type { LocalQueue } from "../local-queue.js";
 import type { LocalPlace } from "../local-services.js";
 import { jobSourcesOf, loadProject } from "../project.js";
 import { startScheduler } from "../scheduler.js";
@@ -53,6 +54,7 @@ export class HostedJobs {
     private readonly settings: HostSettings,
     private readonly runtime: Runtime,
     private readonly client: Chunkline,
+    private readonly queue: LocalQueue,
     readonly summary: LoadedJobs,
   ) {}
 
@@ -69,8 +71,8 @@ export class HostedJobs {
 
     const project = await loadProject({ jobs, cwd: place.cwd });
     const monitor: Monitor = logFinishedExecutions(log, (id) => client.status(id));
-    const { runtime, client } = openLocal(project, { ...place, stamps }, log, monitor);
-    return new HostedJobs(settings, runtime, client, {
+    const { runtime, client, queue } = openLocal(project, { ...place, stamps }, log, monitor);
+    return new HostedJobs(settings, runtime, client, queue, {
       jobs: [...runtime.jobs.keys()].sort(),
       drops: dropTargets(runtime.jobs).map(({ job, trigger }) => ({
         job: job.name,
@@ -97,6 +99,8 @@ export class HostedJobs {
           executionId: "",
         });
       });
+    // Of every job, since an edit may have taken `maxRunning` away from one with launches queued.
+    for (const job of runtime.jobs.keys()) this.queue.serve(job);
     this.triggers = [
       poll(reconcileNow, () => RECONCILE_EVERY_MS),
       ...watchDropFolders(runtime, this.settings.place),
@@ -115,7 +119,9 @@ export class HostedJobs {
       .then(() => this.client.close()));
   }
 
+  /** What is queued stays so, for the next `dev`. */
   async stop(): Promise<void> {
+    await this.queue.leave();
     // Again and again, since a launch may be under way.
     const stopping = poll(() => this.stopOwnExecutions().catch(() => undefined));
     await this.close().finally(() => stopping.stop());

@@ -112,14 +112,17 @@ export async function executionView(target: string, signal: AbortSignal): Promis
 }
 
 const RESTART = "Restart carries on from the last checkpoint.";
+const QUEUED = "The job limits how many of its runs go at once. Stop takes this one out of the queue.";
 const ADVICE: Readonly<Record<string, string>> = {
   SkipLimitError:
     "More records were bad than the step may skip. Look at the rejects, then restart with a higher skip limit.",
+  JobTimeoutError: RESTART,
   InputChangedError: "Put the original file back and restart, or launch the job again and choose Start over.",
 };
 
 /** Why an execution did not complete, and what to do next. */
 function outcomeNotice({ status, failure, exitStatus }: ExecutionReport, isLatestAttempt: boolean): Child {
+  if (status === "QUEUED") return notice("idle", "Waiting for its turn", QUEUED);
   if (status === "STOPPING") return notice("stopped", "Asked to stop", "It will stop at the next checkpoint.");
   if (status === "STOPPED") return isLatestAttempt && notice("stopped", "It stopped before the end", RESTART);
   if (status === "ABANDONED" && !failure) return notice("idle", "It was given up", "It cannot be restarted.");

@@ -10,7 +10,7 @@ export interface ExecutionControls {
   readonly update: (report: ExecutionReport, isLatestAttempt: boolean) => void;
 }
 
-const STOPPABLE: readonly Status[] = ["STARTING", "STARTED"];
+const STOPPABLE: readonly Status[] = ["QUEUED", "STARTING", "STARTED"];
 const RESUMABLE: readonly Status[] = ["FAILED", "STOPPED"];
 
 export function executionControls(id: string, refresh: () => Promise<void>): ExecutionControls {

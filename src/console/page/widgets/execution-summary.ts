@@ -12,12 +12,14 @@ export function totalOf({ steps }: ExecutionReport, key: (typeof COUNTS)[number]
 }
 
 export function summaryCard(report: ExecutionReport): HTMLElement {
+  const isQueued = report.status === "QUEUED";
   const figures = [
     ...COUNTS.map(([title, key]) => term(title, count(totalOf(report, key)))),
-    term(report.endedAt ? "Took" : "Running for", elapsed(report)),
+    term(report.endedAt ? "Took" : isQueued ? "Waiting for" : "Running for", elapsed(report)),
   ];
   const facts = [
-    term("Started", dateTime(report.startedAt)),
+    term("Queued", report.queuedAt && dateTime(report.queuedAt)),
+    term("Started", !isQueued && dateTime(report.startedAt)),
     term("Scheduled for", report.scheduledTime && dateTime(report.scheduledTime)),
     term("Attempt", report.attempt > 1 ? `${report.attempt}; counts include earlier ones` : "1"),
     term("Exit", report.exitCode !== null && h("code", {}, `${report.exitStatus} (${report.exitCode})`)),

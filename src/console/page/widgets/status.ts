@@ -3,6 +3,7 @@ import { h } from "../dom.js";
 
 /** Each has a word and a sign as well as a colour. */
 const LOOKS = {
+  QUEUED: { word: "Queued", sign: "…", tone: "idle" },
   STARTING: { word: "Starting", sign: "▸", tone: "running" },
   STARTED: { word: "Running", sign: "▸", tone: "running" },
   STOPPING: { word: "Stopping", sign: "■", tone: "stopped" },

@@ -4,6 +4,8 @@ import { WITH_SKIPS } from "../../model/exit-status.js";
 import type { Result } from "../../model/listeners.js";
 import { announceEnd, logStart } from "../../monitoring/lifecycle-events.js";
 import { closingChanges } from "../../launch/closing.js";
+import { startNextAfter } from "../../launch/queue.js";
+import { checkQueuedInputs } from "../../launch/queued-inputs.js";
 import { isRunning, type StepReport } from "../../operations/reports.js";
 import { keys } from "../../repository/keys.js";
 import type { ExecutionRecord } from "../../repository/records.js";
@@ -17,6 +19,7 @@ import type { Crash, Directive } from "../protocol.js";
 import { failedBy, failedWith } from "../results.js";
 import type { Run } from "../run.js";
 import { removeHashes } from "../chunk/hash-log.js";
+import { withTimeoutFailure } from "./timeout.js";
 
 export async function begin(run: Run): Promise<Directive> {
   const execution = run.execution.begun ? run.execution : await callBeforeJob(run);
@@ -25,16 +28,18 @@ export async function begin(run: Run): Promise<Directive> {
 
 async function callBeforeJob(run: Run): Promise<ExecutionRecord> {
   logStart(run.runtime, run.execution);
+  const timeoutAt = run.job.timeoutMs && run.runtime.clock.now() + run.job.timeoutMs;
+  let { inputs } = run.execution;
   const jobContext = await JobContextCopy.load(run);
   const store = (result?: Result): Promise<ExecutionRecord> =>
     updateExecution(run, jobContext, (stored) => {
       if (stored.value.begun) throw new FencedError("another worker has begun the execution");
       const status = stored.value.status === "STARTING" ? "STARTED" : stored.value.status;
-      return [
-        patch(stored, { status, begun: true, exitStatus: result?.exitStatus ?? "EXECUTING", failure: result?.failure }),
-      ];
+      const { exitStatus = "EXECUTING", failure } = result ?? {};
+      return [patch(stored, { status, begun: true, inputs, timeoutAt, exitStatus, failure })];
     });
   try {
+    if (run.execution.queuedAt) inputs = await checkQueuedInputs(run.runtime, run.execution);
     const context = jobContextOf(run, jobContext.values);
     for (const listener of jobListeners(run.job)) await withResources(context, () => listener.beforeJob?.(context));
     return await store();
@@ -49,7 +54,9 @@ export async function finish(run: Run, lost?: Crash): Promise<Directive> {
   const flow = (await run.repository.get(keys.flow(execution.instanceId, "")))?.value;
   const flowResult = flow?.round === execution.attempt ? flow.result : undefined;
   const steps = await stepReportsOf(run.repository, execution.instanceId);
-  const initial = flowResult ? withJobExitStatus(flowResult, steps) : unfinished(execution, flow?.step, lost);
+  const initial = flowResult
+    ? withTimeoutFailure(run, withJobExitStatus(flowResult, steps), steps)
+    : unfinished(execution, flow?.step, lost);
 
   const jobContext = await JobContextCopy.load(run);
   const context = jobContextOf(run, jobContext.values);
@@ -72,6 +79,7 @@ export async function finish(run: Run, lost?: Crash): Promise<Directive> {
     return store(failedBy(job, error));
   });
   await announceEnd(run.runtime, ended);
+  await startNextAfter(run.runtime, ended);
   return finishedDirective(ended);
 }
 
