@@ -46,13 +46,14 @@ test.each([
   ["a repeating task's wait", (job) => job.task("wait", waitsOnce)],
   ["a retry's back-off", (job) => job.task("call", busyOnce, slowRetry)],
   ["a split", (job) => job.split("both", { a: (a) => a.task("a", waitsOnce), b: (b) => b.task("b", waitsOnce) })],
-  ["a child job", (job) => job.job("child", child)],
-])("%s is cut short, and resumes", async (_name, build) => {
+  // A waiting child looks for a stop once a minute.
+  ["a child job", (job) => job.job("child", child), MINUTE],
+])("%s is cut short, and resumes", async (_name, build, lateMs = 0) => {
   const kit = open(build(defineJob("slow", { timeoutMs: 90_000 })));
   const report = await kit.run();
   expect(report).toMatchObject(TIMED_OUT);
   expect(tookMs(report)).toBeGreaterThanOrEqual(90_000);
-  expect(tookMs(report)).toBeLessThan(100_000);
+  expect(tookMs(report)).toBeLessThan(100_000 + lateMs);
   expect((await kit.run()).status).toBe("COMPLETED");
 });
 
