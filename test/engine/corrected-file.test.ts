@@ -8,6 +8,8 @@ import { readdirSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
+import { recordHash } from "../../src/core/engine/chunk/record-hash.js";
+import { startApi } from "../api/support.js";
 import { project, range } from "./harness.js";
 
 const Row = z.object({ id: z.int(), n: z.int() });
@@ -175,6 +177,20 @@ describe("a corrected file goes on", () => {
     expect(sorted(got)).toEqual(FIXED);
   });
 
+  test("as an upload, which has a location of its own", async () => {
+    const api = await startApi([loading()]);
+    const upload = (rows) => api.call("POST", "/jobs/load/executions?filename=in.csv", csv(rows));
+    await api.ended(await upload(BROKEN));
+    expect(await upload(FIXED.with(0, { id: 1, n: 9 }))).toMatchObject({
+      status: 409,
+      body: { code: "RESTART_REFUSED" },
+    });
+    expect(await api.ended(await upload(FIXED))).toMatchObject({
+      attempt: 2,
+      steps: [{ starts: 1 }, { written: 100 }],
+    });
+  });
+
   test("across several files of hashes", async () => {
     const { send, kit } = site(loading({ chunkSize: 30_000, skip: { limit: 1 } }));
     await send("in.csv", csv(rowsOf(250_000, [7, 245_000])));
@@ -315,4 +331,21 @@ test("with lanes, kills and one correction after another, the table ends as the 
     { seed: 1, numRuns: 30 },
   );
   expect(corrections).toBeGreaterThan(20);
+});
+
+test("a record's hash is stored, so it stays as it is", () => {
+  const records = [
+    { id: 1, at: new Date(0), text: "é\r\n", list: [null, true, 2n] },
+    { a: 1, b: 2 },
+    { a: 2, b: 1 },
+    "text",
+  ];
+  expect(records.map(recordHash)).toMatchInlineSnapshot(`
+    [
+      3758745004196399,
+      3990449461717581,
+      4060694528972466,
+      79981095672044,
+    ]
+  `);
 });

@@ -10,6 +10,28 @@ async function allRejects({ client }, { executionId }) {
 }
 
 export const recordScenarios = {
+  async "a corrected file goes on from what is written, and one that changes a written record is refused"(
+    scene,
+    expect,
+  ) {
+    async function send(name, replaced) {
+      await scene.put(
+        name,
+        `n\n${upTo(40)
+          .map((n) => `${replaced[n] ?? n}\n`)
+          .join("")}`,
+      );
+      return scene.run("correctable", { file: scene.storage.resolve(`${scene.id}/${name}`) });
+    }
+    expect((await send("in.csv", { 7: "x", 9: "x", 33: "x" })).status).toBe("FAILED");
+    await expect(send("changed.csv", { 3: 300 })).rejects.toMatchObject({
+      exitCode: 95,
+      message: expect.stringContaining("at line 4,"),
+    });
+    expect((await send("fixed.csv", {})).steps).toMatchObject([{ status: "COMPLETED", written: 40, skipped: 0 }]);
+    expect(sorted((await scene.events("sent")).flatMap((rows) => rows.split("_")))).toEqual(upTo(40));
+  },
+
   async "a CSV in lanes gives the records, order and reject lines of a sequential read"(scene, expect) {
     const rows = upTo(120).map((n) => `${n % 17 ? n : "bad"},${TEXTS[n % TEXTS.length]}\n`);
     await scene.put("in.csv", `n,text\n${rows.join("")}`);

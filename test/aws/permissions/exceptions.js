@@ -15,7 +15,7 @@ export const UNSEEN = [
     reason: "Lambda itself sends a failed event to the dead-letter queue",
   },
   {
-    kinds: ["worker", "api"],
+    kinds: ALL,
     actions: ["s3:AbortMultipartUpload"],
     reason: "only a large write that fails is aborted; storage.test.ts makes the call",
   },
@@ -23,6 +23,11 @@ export const UNSEEN = [
     kinds: ["api"],
     actions: ["s3:ListMultipartUploadParts"],
     reason: "only to put back a large upload that was archived or purged",
+  },
+  {
+    kinds: ["control"],
+    actions: ["s3:ListMultipartUploadParts"],
+    reason: "only to unpack a large corrected file",
   },
   {
     kinds: ["api"],
@@ -56,6 +61,12 @@ export const WILDCARDS = [
     actions: /^s3:DeleteObject$/,
     resources: /^arn:aws:s3:::[^*/]+\/\.chunkline\/\*$/,
     reason: "staged files, rejects and uploads have random names",
+  },
+  {
+    kinds: ["control"],
+    actions: /^s3:(PutObject|AbortMultipartUpload|ListMultipartUploadParts)$/,
+    resources: /^arn:aws:s3:::[^*/]+\/\.chunkline\/staging\/\*$/,
+    reason: "the run that goes on with a corrected file has a random name",
   },
   {
     kinds: ["api"],

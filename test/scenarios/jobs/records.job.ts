@@ -1,6 +1,15 @@
 // Chunk steps for the scenarios on partitions, fault tolerance and composition.
 import { archiveFile, BadRecordError, chain, csvReader, defineJob, deleteFile, findFiles } from "chunkline";
-import { idRanges, itemsReader, jsonlWriter, keyGroups, moveFile, TransientError, validate } from "chunkline";
+import {
+  idRanges,
+  inputFile,
+  itemsReader,
+  jsonlWriter,
+  keyGroups,
+  moveFile,
+  TransientError,
+  validate,
+} from "chunkline";
 import { setTimeout } from "node:timers/promises";
 import { z } from "zod";
 import { count, note, waitFor } from "./trace.js";
@@ -19,6 +28,15 @@ const copyCsv = (name, concurrency) =>
   });
 
 export const copies = [copyCsv("csv-whole", 1), copyCsv("csv-lanes", 3)];
+
+/** Its writer would double a record that it got twice. */
+export const correctable = defineJob("correctable", { params: params.extend({ file: inputFile() }) }).chunk("send", {
+  reader: ({ params }) => csvReader(params.file, { schema: z.object({ n: z.int() }) }),
+  writer: () => ({ write: (rows, context) => note(context, `sent.${rows.map(({ n }) => n).join("_")}`) }),
+  chunkSize: 5,
+  skip: { limit: 1 },
+  concurrency: 2,
+});
 
 export const inbox = defineJob("inbox", { params })
   .chunk("merge", {
