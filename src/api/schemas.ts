@@ -92,6 +92,7 @@ const Step = z.object({
   progress: Share.optional(),
   partitions: z.object({ total: z.int(), completed: z.int() }).optional(),
   targets: z.array(z.string()).optional(),
+  safeToRepeat: z.boolean().optional(),
   children: z.array(z.string()).optional(),
   failure: Failure.optional(),
 }) satisfies z.ZodType<Reports.StepReport>;
