@@ -3,6 +3,7 @@ import { createStorage } from "../../src/io/storage/storage.js";
 import { JOBS, scene } from "../scenarios/site.js";
 import { scenarioSuite } from "../scenarios/suite.js";
 import { deployJobs } from "./support/deploy.js";
+import { eventually, sfn } from "./support/deployed-stack.js";
 
 let stack, site;
 
@@ -33,5 +34,21 @@ describe.concurrent("a function's deadline", () => {
     const report = await scene(site).run("hurried", { last: 4, threshold: 5, mishaps: { 3: "slow" } });
     expect(report).toMatchObject({ status: "FAILED", failure: { name: "WorkerDiedError" }, steps: [{ read: 2 }] });
     expect(report.failure.message).toMatch(/ran out of time.*chunkSize/);
+  });
+});
+
+describe("queues on Step Functions", () => {
+  test("a queued launch has no state machine, and starts when the one before it is aborted", async ({ expect }) => {
+    const { start, reached, note } = scene(site);
+    const holder = await start("single", { key: "held" });
+    await reached("turn.begun-held");
+    const queued = await start("single", { key: "a" });
+    expect(await stack.sendEvent({ source: "chunkline.reconcile" })).toBeUndefined();
+    expect(await stack.machineRuns(queued)).toEqual([]);
+
+    await sfn.stopExecution({ executionArn: (await stack.machineRuns(holder))[0].executionArn });
+    // No status call is made.
+    await eventually(async () => (await stack.storedStatus(queued.executionId)) === "COMPLETED");
+    await note("released");
   });
 });
