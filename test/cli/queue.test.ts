@@ -1,9 +1,10 @@
 // `maxRunning` among real processes, some of which are killed.
-import { expect, test, vi } from "vitest";
+import { connect } from "chunkline";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { workspace } from "../support/workspace.js";
 
 const JOBS = `
-import { defineJob, inputFile } from "chunkline";
+import { defineJob, fileDrop, inputFile } from "chunkline";
 import { appendFileSync, existsSync, readFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import { z } from "zod";
@@ -16,6 +17,16 @@ export const one = defineJob("one", { params: z.object({ key: z.string(), file: 
     await setTimeout(50);
     appendFileSync("trace", "-" + key + " ");
   });
+export const dropped = defineJob("dropped", {
+  params: z.object({ file: inputFile() }),
+  triggers: [fileDrop({ prefix: "in/" })],
+  maxRunning: 1,
+}).task("work", async ({ params }) => {
+  appendFileSync("trace", readFileSync(params.file, "utf8") + " ");
+  while (!existsSync("released")) await setTimeout(20);
+});
+export const quick = defineJob("quick", { params: z.object({ key: z.string() }), maxRunning: 1 })
+  .task("work", async ({ params }) => { while (params.key === "held" && !existsSync("released")) await setTimeout(20); });
 export const parent = defineJob("parent").job("child", one, { params: () => ({ key: "child" }) });
 `;
 
@@ -130,4 +141,36 @@ test("dev runs what killed processes left in the queue", async () => {
   dev.child.kill("SIGINT");
   expect(await codesOf(dev)).toEqual([0]);
   expect(trace()).toBe("+held +b -b");
+});
+
+test("a connection that stays open runs a killed launch of a job that it has launched", async () => {
+  const { start, path, release } = site();
+  const logs = [];
+  const client = await connect({ cwd: path("."), log: ({ message }) => logs.push(message) });
+  onTestFinished(() => client.close());
+  await client.run("quick", { key: "a" });
+  const first = start(["run", "quick", "key=held"]);
+  await first.says("Running");
+  const second = start(["run", "quick", "key=b"]);
+  await second.says("Queued");
+  await kill(second);
+  release();
+  await vi.waitUntil(async () => (await client.status("quick")).status === "COMPLETED", { timeout: 60_000 });
+  expect(logs).toEqual([expect.stringContaining("took over")]);
+});
+
+test("a queued drop that is replaced loads the new content once, and the old not at all", async () => {
+  const { start, write, release, trace } = site();
+  write("in/a.txt", "first");
+  const dev = start(["dev", "--port", "0"]);
+  await dev.says("a.txt was dropped");
+  write("in/b.txt", "old");
+  await dev.says("b.txt was dropped, and is queued");
+  write("in/b.txt", "newer");
+  await dev.says("was replaced while this launch was queued");
+  release();
+  await vi.waitUntil(() => trace() !== "first", { timeout: 60_000 });
+  dev.child.kill("SIGINT");
+  await dev.ended;
+  expect(trace()).toBe("first newer");
 });

@@ -15,7 +15,7 @@ import { listAsUnfinished } from "./unfinished.js";
 import type { Instance } from "./instances.js";
 import type { StartOptions } from "../operations/operations.js";
 import { logQueueError } from "./queue.js";
-import { currentExecution } from "./recovery.js";
+import { recoverQueue } from "./recovery.js";
 import { callDriver } from "../ports/driver.js";
 import { fieldsOf } from "../model/params.js";
 
@@ -74,7 +74,8 @@ export async function startExecution(
 /** The launch is stored, and will get its turn whatever goes wrong here. */
 async function startIfFree(runtime: Runtime, queued: ExecutionRecord): Promise<ExecutionRecord> {
   try {
-    return (await currentExecution(runtime, queued.id)).value;
+    await recoverQueue(runtime, queued.job);
+    return (await new Repository(runtime.store).get(keys.execution(queued.id)))?.value ?? queued;
   } catch (error) {
     logQueueError(runtime, queued, error);
     return queued;

@@ -7,7 +7,7 @@ import { keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
 import { checkQueuedInputs } from "./queued-inputs.js";
-import { currentExecution, endExecution } from "./recovery.js";
+import { currentExecution, endExecution, recoverQueue } from "./recovery.js";
 
 /**
  * Makes a launch. If its instance is queued and no process waits for it any more, this one does from now on. If it
@@ -28,6 +28,7 @@ export async function launchDespiteQueued(
       const queued = stored.value;
       if (error.exitStatus === "ALREADY_RUNNING") {
         if (!isSameRequest(queued, options) || !(await runtime.queue?.takeOver(queued))) throw error;
+        await recoverQueue(runtime, queued.job);
         return (await currentExecution(runtime, queued.id)).value;
       }
       const problem = await checkQueuedInputs(runtime, queued).catch((cause: unknown) => cause);

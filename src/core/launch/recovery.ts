@@ -6,7 +6,7 @@ import { canonicalJson, type Json } from "../json.js";
 import type { Result } from "../model/listeners.js";
 import { announceEnd } from "../monitoring/lifecycle-events.js";
 import { sendUnsentEvents } from "../monitoring/outbox.js";
-import { callDriver } from "../ports/driver.js";
+import { callDriver, type Driver } from "../ports/driver.js";
 import { keys } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
 import { patch, Repository, type Stored } from "../repository/repository.js";
@@ -17,6 +17,7 @@ import { advanceQueue, runningOf, startNextAfter } from "./queue.js";
 import { isRunning, type StepReport } from "../operations/reports.js";
 
 const SENDING_MS = 60_000;
+const QUEUE_RECOVERY_MS = 1_000;
 
 /**
  * An execution as it truly stands: if its runner is gone it is finalized first, and if it never had one it gets one.
@@ -28,7 +29,7 @@ export async function currentExecution(runtime: Runtime, id: string): Promise<St
     if (!isRunning(stored.value.status)) return stored;
     if (stored.value.status === "QUEUED") {
       if (runtime.queue?.takesOverOnSight) await runtime.queue.takeOver(stored.value);
-      await recoverQueue(runtime, stored.value.job);
+      if (isRecoveryDue(runtime, stored.value.job)) await recoverQueue(runtime, stored.value.job);
       return storedExecution(runtime, id);
     }
 
@@ -42,6 +43,16 @@ export async function currentExecution(runtime: Runtime, id: string): Promise<St
       return failedWith({ name: "ExecutionLostError", message: liveness.reason }, step);
     });
   }
+}
+
+const queueRecoveredAt = new WeakMap<Driver, Map<string, number>>();
+
+/** A page of history may hold hundreds of queued executions, and one probe of those that they wait for does for all. */
+function isRecoveryDue({ driver, clock }: Runtime, job: string): boolean {
+  const times = queueRecoveredAt.get(driver) ?? new Map<string, number>();
+  if (Math.abs(clock.now() - (times.get(job) ?? -Infinity)) < QUEUE_RECOVERY_MS) return false;
+  queueRecoveredAt.set(driver, times.set(job, clock.now()));
+  return true;
 }
 
 async function storedExecution(runtime: Runtime, id: string): Promise<Stored<ExecutionRecord>> {

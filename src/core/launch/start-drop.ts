@@ -28,6 +28,7 @@ export interface DropStarter {
 export interface DropResult {
   readonly outcome: "launched" | "duplicate" | "own output";
   readonly executionId?: string;
+  readonly isQueued?: boolean;
   /** Why a duplicate started nothing. */
   readonly refusal?: Error;
 }
@@ -56,8 +57,8 @@ export async function startDrop(starter: DropStarter, { job, trigger, location, 
   const idempotencyKey = `drop-${digest(JSON.stringify([job.name, job.triggers?.indexOf(trigger), location, arrival]))}`;
   try {
     const params = { ...trigger.params, [param]: location };
-    const { executionId } = await starter.operations.start(job.name, params, { idempotencyKey });
-    return { outcome: "launched", executionId };
+    const { executionId, status } = await starter.operations.start(job.name, params, { idempotencyKey });
+    return { outcome: "launched", executionId, ...(status === "QUEUED" && { isQueued: true }) };
   } catch (error) {
     if (!isRefusal(error) || !["ALREADY_RUNNING", "ALREADY_COMPLETED"].includes(error.exitStatus)) throw error;
     return { outcome: "duplicate", executionId: error.executionId, refusal: error };

@@ -135,12 +135,12 @@ class DropFolder {
     );
   }
 
-  private announce(location: string, { outcome, executionId }: DropResult): void {
+  private announce(location: string, { outcome, executionId, isQueued }: DropResult): void {
     const name = relative(this.place.cwd, location);
     if (outcome === "duplicate") this.log("info", `${name} was ignored: it was run by hand, and has not completed`);
     if (outcome !== "launched" || executionId === undefined) return;
     this.running.add(executionId);
-    this.log("info", `${name} was dropped, and runs as ${executionId}`, executionId);
+    this.log("info", `${name} was dropped, and ${isQueued ? "is queued" : "runs"} as ${executionId}`, executionId);
   }
 
   private async isStillRunning(executionId: string): Promise<boolean> {

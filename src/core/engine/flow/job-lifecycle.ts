@@ -6,6 +6,7 @@ import { announceEnd, logStart } from "../../monitoring/lifecycle-events.js";
 import { closingChanges } from "../../launch/closing.js";
 import { startNextAfter } from "../../launch/queue.js";
 import { checkQueuedInputs } from "../../launch/queued-inputs.js";
+import { checkQueuedRepeats } from "../../launch/queued-repeats.js";
 import { isRunning, type StepReport } from "../../operations/reports.js";
 import { keys } from "../../repository/keys.js";
 import type { ExecutionRecord } from "../../repository/records.js";
@@ -39,7 +40,10 @@ async function callBeforeJob(run: Run): Promise<ExecutionRecord> {
       return [patch(stored, { status, begun: true, inputs, timeoutAt, exitStatus, failure })];
     });
   try {
-    if (run.execution.queuedAt) inputs = await checkQueuedInputs(run.runtime, run.execution);
+    if (run.execution.queuedAt) {
+      inputs = await checkQueuedInputs(run.runtime, run.execution);
+      await checkQueuedRepeats(run, inputs);
+    }
     const context = jobContextOf(run, jobContext.values);
     for (const listener of jobListeners(run.job)) await withResources(context, () => listener.beforeJob?.(context));
     return await store();
