@@ -15,6 +15,7 @@ export type { Json } from "./core/json.js";
 export { defineConfig, type ApiFolders, type Config } from "./core/model/config.js";
 export {
   contextTypes,
+  type CheckContext,
   type ChunkContext,
   type ConnectionSettings,
   type ContextTypes,
@@ -28,7 +29,7 @@ export { defineJob, type Flow, type FlowFragment, type JobDefinition } from "./c
 export type { JobListener, JobResult, RetryEvent, StepListener, StepResult } from "./core/model/listeners.js";
 export { inputFile, nonIdentifying, outputFile } from "./core/model/params.js";
 export { idRanges, keyGroups, type GroupOptions, type IdRange, type RangeOptions } from "./core/model/partitions.js";
-export type { RetryOptions, SkipOptions } from "./core/model/policies.js";
+export type { RetryOptions, SkipOptions, SkipPercentOptions } from "./core/model/policies.js";
 export { chain, validate, type ValidateOptions } from "./core/model/processors.js";
 export type {
   Batch,

@@ -20,7 +20,7 @@ export function wholeNumber(text: string): number {
 }
 
 export function skipLimitOption(): Option {
-  const help = "how many bad records each step may skip, in place of the job's limit";
+  const help = "how many bad records each step may skip, in place of the job's limit and percentage";
   return new Option("--skip-limit <n>", help).argParser(wholeNumber);
 }
 

@@ -4,6 +4,7 @@ import { isRefusal, messageOf, RefusedError } from "../core/errors.js";
 import { allSteps, type ChunkStep, type Job } from "../core/model/job.js";
 import { fieldsOf, isInputFile } from "../core/model/params.js";
 import { parseParams } from "../core/model/parse-params.js";
+import { isOverPercent, skipAllowanceOf } from "../core/model/policies.js";
 import type { PlanContext, Reader } from "../core/model/reader.js";
 import { chunkSizeOf, type StepDefaults } from "../core/model/step.js";
 import type { Reject } from "../core/operations/reports.js";
@@ -58,7 +59,7 @@ export async function checkFile(base: PlanContext, location: string, options: Ch
     if (isRefusal(cause)) throw cause;
     error = messageOf(cause);
   }
-  const skipLimit = options.skipLimit ?? (step.skip ?? defaults.skip)?.limit ?? 0;
+  const skipLimit = maxRejects(totals.valid + totals.rejected, step, options);
   const ok = error === undefined && totals.rejected <= skipLimit;
   return {
     file,
@@ -70,6 +71,14 @@ export async function checkFile(base: PlanContext, location: string, options: Ch
     ...totals,
     error,
   };
+}
+
+/** Among that many records, by `skip.limit` and `skip.percent` together. */
+function maxRejects(read: number, step: ChunkStep, { defaults, skipLimit }: CheckOptions): number {
+  const { limit, percent } = skipAllowanceOf(step.skip ?? defaults.skip, skipLimit);
+  if (percent === undefined) return limit;
+  const skipped = Math.ceil((read * percent) / 100);
+  return Math.min(limit, isOverPercent({ read, skipped }, percent) ? skipped - 1 : skipped);
 }
 
 function fileParameter(job: Job, given: object): string {

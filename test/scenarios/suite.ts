@@ -1,6 +1,7 @@
 // The scenarios that both runtimes must pass, with the same expectations.
 import { describe, test } from "vitest";
 import { branchScenarios } from "./branch-scenarios.js";
+import { checkScenarios } from "./check-scenarios.js";
 import { compositionScenarios } from "./composition-scenarios.js";
 import { flowCases } from "./flow-cases.js";
 import { observeFlow } from "./observe-flow.js";
@@ -28,5 +29,6 @@ export function scenarioSuite(site) {
   // One after another, since they share a job's places.
   describe("queues", () => testEach(queueScenarios));
   describe.concurrent("timeouts", () => testEach(timeoutScenarios));
+  describe.concurrent("checks and catching up", () => testEach(checkScenarios));
   describe("crashes", () => testEach(crashScenarios));
 }

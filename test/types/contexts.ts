@@ -70,3 +70,25 @@ export default defineJob("untyped")
     expectTypeOf(jobContext).toEqualTypeOf<Record<string, unknown>>();
     expectTypeOf(stepContext).toEqualTypeOf<Record<string, unknown>>();
   });
+
+defineJob("checked", { params: z.object({ day: z.string() }), contexts: contextTypes<Totals, { seen: number }>() })
+  .chunk("load", {
+    reader: () => itemsReader([1]),
+    writer: () => jsonlWriter("out.jsonl"),
+    skip: { percent: 0.5 },
+    async check({ counts, footer, partitionContexts, jobContext, params, lastCompletedContext }) {
+      expectTypeOf(partitionContexts[0]?.seen).toEqualTypeOf<number | undefined>();
+      jobContext.total = counts.read + Number(footer[0]?.[1]);
+      await lastCompletedContext({ day: params.day });
+      // @ts-expect-error No such parameter.
+      await lastCompletedContext({ dya: params.day });
+    },
+  })
+  .chunk("loose", {
+    reader: () => itemsReader([1]),
+    writer: () => jsonlWriter("out.jsonl"),
+    // @ts-expect-error It needs a limit or a percentage.
+    skip: { on: [RangeError] },
+    // @ts-expect-error A check throws.
+    check: ({ counts }) => counts.read > 0,
+  });

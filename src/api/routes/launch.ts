@@ -9,7 +9,7 @@ import { Params } from "../schemas.js";
 const PARAM_PREFIX = "params.";
 
 const Launched = z.object({ executionId: z.string() });
-const SkipLimit = z.int().min(0).optional().describe("Replaces `skip.limit` in every chunk step.");
+const SkipLimit = z.int().min(0).optional().describe("Replaces `skip.limit` and `skip.percent` in every chunk step.");
 const Keyed = z.object({
   "idempotency-key": z.string().min(1).max(255).optional().describe("Requests with the same key launch once."),
 });

@@ -117,10 +117,18 @@ function facts(report: ExecutionReport, hints: SummaryHints): [Cell, string][] {
   if (status === "QUEUED") rows.push(["To wait for it", hints.wait]);
   if (status === "FAILED" || status === "STOPPED") {
     const { resume } = hints;
-    if (failure?.name === "SkipLimitError") rows.push(["To skip more", `${resume} --skip-limit N`]);
+    if (failure?.name === "SkipLimitError") rows.push(skipHint(report, resume));
     else rows.push([status === "FAILED" && failure?.name !== "JobTimeoutError" ? "Once fixed" : "To go on", resume]);
   }
   return rows.map(([name, text]) => [label(name), text]);
+}
+
+/** Once all records are read, as when `skip.percent` is judged, the limit that would do is known. */
+function skipHint({ steps, failure }: ExecutionReport, resume: string): [string, string] {
+  const step = steps.find(({ name }) => name === failure?.step);
+  return step?.partitions && step.partitions.completed === step.partitions.total
+    ? ["To accept them", `${resume} --skip-limit ${step.skipped}`]
+    : ["To skip more", `${resume} --skip-limit N`];
 }
 
 const OUR_CODE = packageFile("dist/");

@@ -6,9 +6,10 @@ import type { LogFields, Logger } from "../ports/logger.js";
 import type { FileInfo } from "../ports/storage.js";
 import { keys } from "../repository/keys.js";
 import type { StepRecord } from "../repository/records.js";
-import { Repository, revise } from "../repository/repository.js";
+import { revise } from "../repository/repository.js";
 import { stepReportsOf } from "../repository/step-reports.js";
 import { decodeContext } from "./context-values.js";
+import { findLastCompleted } from "./last-completed.js";
 import { Resources, thenClose } from "./resources.js";
 import type { Run } from "./run.js";
 import type { Runtime } from "./runtime.js";
@@ -27,9 +28,9 @@ export function launchContextOf(runtime: Runtime, job: string, executionId: stri
     storage: runtime.storage(job),
     connection: (name) => runtime.connection(name),
     now: () => new Date(runtime.clock.now()),
-    lastCompletedContext: async () => {
-      const stored = await new Repository(runtime.store).get(keys.lastCompleted(job));
-      return stored && decodeContext(stored.value);
+    lastCompletedContext: async (wanted) => {
+      const stored = await findLastCompleted(runtime, job, wanted);
+      return stored && decodeContext(stored);
     },
   };
 }

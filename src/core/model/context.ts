@@ -1,4 +1,4 @@
-import type { StepReport } from "../operations/reports.js";
+import type { Counts, StepReport } from "../operations/reports.js";
 import type { Logger } from "../ports/logger.js";
 import type { FileInfo, Storage } from "../ports/storage.js";
 
@@ -55,8 +55,8 @@ export interface JobContext<Params = unknown, Contexts extends ContextTypes = Co
   readonly jobContext: Contexts["jobContext"];
   readonly log: Logger;
   readonly storage: Storage;
-  /** The `jobContext` that this job's last completed execution ended with. */
-  lastCompletedContext(): Promise<Contexts["jobContext"] | undefined>;
+  /** The `jobContext` that this job's last completed execution ended with, among those that had these parameters. */
+  lastCompletedContext(params?: Partial<Params>): Promise<Contexts["jobContext"] | undefined>;
   /** The steps that have started in this instance, with their statuses and counts. */
   steps(): Promise<StepReport[]>;
   connection(name: string): Promise<ConnectionSettings>;
@@ -83,4 +83,17 @@ export interface ChunkContext<
 > extends StepContext<Params, Contexts> {
   /** This partition's entry in the step's `partitions`. */
   readonly partition: Partition;
+}
+
+/** What a chunk step's `check` gets. */
+export interface CheckContext<Params = unknown, Contexts extends ContextTypes = ContextTypes> extends StepContext<
+  Params,
+  Contexts
+> {
+  /** Over all partitions and restarts. */
+  readonly counts: Counts;
+  /** The `stepContext` that each partition ended with, in input order. */
+  readonly partitionContexts: readonly Contexts["stepContext"][];
+  /** The input's footer rows, each as its cells. */
+  readonly footer: readonly (readonly string[])[];
 }

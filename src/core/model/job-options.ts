@@ -23,8 +23,13 @@ function unlessFalse(schema: z.ZodType): z.ZodType {
 }
 
 const SKIP = strictOptions<SkipOptions>({
-  limit: z.preprocess((limit) => (limit === Infinity ? 0 : limit), wholeNumber(0)),
+  limit: z.preprocess((limit) => (limit === Infinity ? 0 : limit), wholeNumber(0).optional()).optional(),
+  percent: z.custom((share) => typeof share === "number" && share >= 0 && share <= 100, "use 0 to 100").optional(),
   on: anything,
+}).check(({ value: { limit, percent }, issues }) => {
+  if ((limit ?? percent) !== undefined) return;
+  const message = "use a whole number, 0 or more, or give percent";
+  issues.push({ code: "custom", path: ["limit"], input: undefined, message });
 });
 
 const RETRY = strictOptions<RetryOptions>({
@@ -59,11 +64,17 @@ const STEPS: Readonly<Record<Step["kind"], z.ZodType>> = {
   task: strictOptions<GivenTo<"task">>({ ...ANY_STEP, retry: STEP_DEFAULTS.retry }),
   decide: strictOptions<GivenTo<"decide">>(ANY_STEP),
   split: strictOptions<GivenTo<"split">>(ANY_STEP),
-  job: strictOptions<GivenTo<"job">>({ ...ANY_STEP, params: anything, concurrency: count }),
+  job: strictOptions<GivenTo<"job">>({
+    ...ANY_STEP,
+    params: anything,
+    concurrency: count,
+    ifCompleted: z.enum(["fail", "skip"]).optional(),
+  }),
   chunk: strictOptions<GivenTo<"chunk">>({
     reader: functionOption("use a function, such as () => csvReader(…)"),
     process: functionOption().optional(),
     writer: functionOption("use a function, such as () => jsonlWriter(…)"),
+    check: unlessFalse(functionOption()),
     partitions: anything,
     processConcurrency: count,
     ...STEP_DEFAULTS,

@@ -8,8 +8,26 @@ export type ErrorMatcher = ErrorClass | ((error: Error) => boolean);
 export interface SkipOptions {
   /** How many records may be skipped, over the whole step, partitions and restarts included. */
   readonly limit: number;
+  /** How many in a hundred of the records read may be skipped. It is judged once all are read, before publishing. */
+  readonly percent?: number;
   /** Errors from `process` or the writer that mark a bad record, besides `BadRecordError` and zod's own. */
   readonly on?: readonly ErrorMatcher[];
+}
+
+/** With a percentage the limit may be left out, and there is then none. */
+export interface SkipPercentOptions extends Partial<SkipOptions> {
+  readonly percent: number;
+}
+
+/** What holds in a run. A limit that was given at launch replaces both of the step's. */
+export function skipAllowanceOf(skip: Partial<SkipOptions> | undefined, launchLimit: number | undefined): SkipOptions {
+  const { on, percent, limit = percent === undefined ? 0 : Infinity } = { ...skip };
+  return launchLimit === undefined ? { on, percent, limit } : { on, limit: launchLimit };
+}
+
+export function isOverPercent(counts: { read: number; skipped: number }, percent: number | undefined): boolean {
+  // Dividing last rounds as the literal did: 29 of 10,000 is then exactly 0.29.
+  return percent !== undefined && (counts.skipped * 100) / counts.read > percent;
 }
 
 export interface RetryOptions {

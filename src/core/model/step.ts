@@ -1,6 +1,6 @@
-import type { ChunkContext, ContextTypes, StepContext } from "./context.js";
+import type { CheckContext, ChunkContext, ContextTypes, StepContext } from "./context.js";
 import type { StepListener } from "./listeners.js";
-import type { RetryOptions, SkipOptions } from "./policies.js";
+import type { RetryOptions, SkipOptions, SkipPercentOptions } from "./policies.js";
 import type { Reader } from "./reader.js";
 import type { Transitions } from "./transitions.js";
 import type { Writer } from "./writer.js";
@@ -104,7 +104,7 @@ export interface StepDefaults {
   /** How many partitions run at once. Above 1, a reader that can split its input does. @default 1 */
   readonly concurrency?: number;
   /** @default no record is skipped */
-  readonly skip?: SkipOptions;
+  readonly skip?: SkipOptions | SkipPercentOptions;
   /** @default only a `TransientError` is retried */
   readonly retry?: RetryOptions;
 }
@@ -129,6 +129,11 @@ export interface ChunkOptions<
   readonly writer: (
     context: ChunkContext<Params, NoInfer<Partition>, Contexts>,
   ) => Awaitable<Writers<NoInfer<Out>, Params, NoInfer<Partition>, Route, Name>>;
+  /**
+   * Runs once all records are in, and before anything is published. A throw fails the step, and leaves files and atomic
+   * tables as they were. A restart calls it again.
+   */
+  readonly check?: (context: CheckContext<Params, Contexts>) => Awaitable<void>;
 }
 
 /** Gives the text that its `on` is matched against. The answer is recorded, so a restart does not ask again. */
@@ -145,6 +150,8 @@ export interface JobStepOptions<
   readonly params?: (context: StepContext<Params, Contexts>) => Awaitable<ChildParams | readonly ChildParams[]>;
   /** How many children run at once. @default 1 */
   readonly concurrency?: number;
+  /** With "skip", a child that some other launch has completed counts as done. @default "fail" */
+  readonly ifCompleted?: "fail" | "skip";
 }
 
 export function chunkSizeOf(step: ChunkOptions, defaults: StepDefaults): number {

@@ -18,7 +18,7 @@ import type {
 export type { PageOptions };
 
 export interface RestartOptions {
-  /** Replaces `skip.limit` in every chunk step, for the rest of the instance. */
+  /** Replaces `skip.limit` and `skip.percent` in every chunk step, for the rest of the instance. */
   readonly skipLimit?: number;
   /** Requests with the same key launch once, and all get that execution. */
   readonly idempotencyKey?: string;

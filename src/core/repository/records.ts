@@ -172,6 +172,10 @@ export interface Plan {
   readonly failedCheck?: boolean;
   /** The start of the step in which its readers and writers were last found to fit what is written. */
   readonly verifiedIn?: number;
+  /** The start of the step in which `check` and `skip.percent` last passed. */
+  readonly checkedIn?: number;
+  /** One of those two refused the records when they were last judged. */
+  readonly failedCheck?: true;
   /** How many outputs are published, and the progress of the next. Each counts only with its hashes. */
   readonly published?: number;
   readonly publishing?: Json;
@@ -194,6 +198,16 @@ export interface Children {
   readonly latest: readonly string[];
   readonly completed: number;
   readonly result: Result;
+  /** Since the step last started: how many failed or were refused, and as many of them as its failure can name. */
+  readonly failures?: { readonly count: number; readonly named: readonly ChildFailure[] };
+}
+
+export interface ChildFailure {
+  /** Those that tell it from the other children, as `name=value`. */
+  readonly params: string;
+  /** Absent if its launch was refused. */
+  readonly executionId?: string;
+  readonly reason?: string;
 }
 
 export interface StepTotals extends Counts {

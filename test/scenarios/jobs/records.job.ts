@@ -186,3 +186,21 @@ export const heard = defineJob("heard", {
   retry: { attempts: 2, on: [(error) => error.message === "try again"], delayMs: 1 },
   listeners: listener("step", HOOKS.slice(1, -1)),
 });
+
+export const checked = defineJob("checked", { params }).chunk("copy", {
+  partitions: idRanges({ from: 1, to: 10 }, { count: 2 }),
+  reader: ({ partition }) => itemsReader(between(partition)),
+  async process(n, context) {
+    await note(context, `processed.${n}`);
+    if (n === 7) throw new BadRecordError("unlucky");
+    context.stepContext.sum = (context.stepContext.sum ?? 0) + n;
+    return n;
+  },
+  writer: (context) => output(context),
+  concurrency: 2,
+  skip: { percent: 5 },
+  async check(context) {
+    const sums = context.partitionContexts.map(({ sum }) => sum).join("-");
+    if ((await count(context, `checked.${context.counts.written}-${sums}`)) === 1) throw new Error("not yet");
+  },
+});

@@ -67,6 +67,20 @@ export const family = defineJob("family", { params: params.extend({ errands: z.a
   },
 );
 
+export const catchUp = defineJob("catch-up", { params }).job("children", errand, {
+  params: ({ params }) => ["a", "b"].map((key) => ({ id: params.id, key })),
+  ifCompleted: "skip",
+});
+
+export const watermark = defineJob("watermark", { params: params.extend({ tenant: z.string(), day: z.int() }) }).task(
+  "load",
+  async (context) => {
+    const { id, tenant, day } = context.params;
+    await note(context, `loaded.${tenant}-${(await context.lastCompletedContext({ id, tenant }))?.upTo ?? 0}-${day}`);
+    context.jobContext.upTo = day;
+  },
+);
+
 const remember = (key, value) => (flow) =>
   flow.task(`remember-${key}`, ({ jobContext }) => {
     jobContext[key] = value;

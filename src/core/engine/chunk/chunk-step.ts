@@ -2,6 +2,7 @@ import { messageOf } from "../../errors.js";
 import type { ChunkStep } from "../../model/job.js";
 import type { Result } from "../../model/listeners.js";
 import { keys } from "../../repository/keys.js";
+import { checkStep, needsCheck } from "./check-step.js";
 import { laneCount, workOnLane } from "./lane.js";
 import { planPartitions } from "./plan.js";
 import { publishOutputs } from "./publish.js";
@@ -11,7 +12,7 @@ import { MAX_ATTEMPTS_WITHOUT_PROGRESS } from "../leases.js";
 import type { Crash, Directive } from "../protocol.js";
 import { COMPLETED, failedWith, STOPPED } from "../results.js";
 
-/** Takes a chunk step through its stages: plan the partitions, have lanes work on them, publish the outputs. */
+/** Takes a chunk step through its stages: plan the partitions, have lanes work on them, check, publish. */
 export async function workOnChunkStep(step: ClaimedStep<ChunkStep>, lost?: Crash): Promise<Result | Directive> {
   const { run, definition } = step;
   const stopping = run.execution.status === "STOPPING";
@@ -32,6 +33,10 @@ export async function workOnChunkStep(step: ClaimedStep<ChunkStep>, lost?: Crash
   if (unfinished.length > 0) return lost ? failedWith(lost, definition.name) : STOPPED;
 
   await verifyRestart(step, partitions);
+  if (needsCheck(step)) {
+    await checkStep(step, partitions);
+    if (!run.hasTimeFor(0)) return { next: "continue" };
+  }
   if (!(await publishOutputs(step, partitions))) return { next: "continue" };
   await removeStaging(step);
   return COMPLETED;

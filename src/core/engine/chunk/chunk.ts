@@ -94,14 +94,15 @@ export function placeInWords({
 
 export class SkipLimitError extends FatalError {
   override readonly name = "SkipLimitError";
-  constructor(limit: number, { reject, error }: Skipped) {
-    const verdict =
-      limit === 0 ? "The step may skip no record" : `That is one more bad record than the step's limit of ${limit}`;
-    super(
-      `${placeInWords(reject)}: ${reject.reason.slice(0, 1_000)}. ${verdict}; raise skip.limit or pass --skip-limit`,
-      {
-        cause: error,
-      },
-    );
+  constructor(limit: number, first: Skipped);
+  constructor(message: string);
+  constructor(limit: number | string, first?: Skipped) {
+    super(typeof limit === "string" ? limit : oneTooMany(limit, first!.reject), first && { cause: first.error });
   }
+}
+
+function oneTooMany(limit: number, reject: Reject): string {
+  const verdict =
+    limit === 0 ? "The step may skip no record" : `That is one more bad record than the step's limit of ${limit}`;
+  return `${placeInWords(reject)}: ${reject.reason.slice(0, 1_000)}. ${verdict}; raise skip.limit or pass --skip-limit`;
 }

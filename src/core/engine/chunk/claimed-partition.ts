@@ -3,7 +3,7 @@ import { decodeValue } from "../../json.js";
 import type { ChunkContext } from "../../model/context.js";
 import type { ChunkStep } from "../../model/job.js";
 import type { StepListener } from "../../model/listeners.js";
-import type { SkipOptions } from "../../model/policies.js";
+import { skipAllowanceOf, type SkipOptions } from "../../model/policies.js";
 import { chunkSizeOf } from "../../model/step.js";
 import type { Ledger, LedgerEntry } from "../../model/writer.js";
 import { keys } from "../../repository/keys.js";
@@ -61,8 +61,15 @@ export class ClaimedPartition {
       partition: decodeValue(value),
     };
     this.listeners = stepListeners(run.job, definition);
-    this.skip = { on: skip?.on, limit: run.execution.skipLimit ?? skip?.limit ?? 0 };
-    this.retrier = new Retrier({ run, policy, skip, hold, context: this.context, listeners: this.listeners });
+    this.skip = skipAllowanceOf(skip, run.execution.skipLimit);
+    this.retrier = new Retrier({
+      run,
+      policy,
+      skip: this.skip,
+      hold,
+      context: this.context,
+      listeners: this.listeners,
+    });
     this.folders = new RunFolders(run.runtime.workFolder, step.run);
   }
 

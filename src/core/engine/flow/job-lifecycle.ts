@@ -10,10 +10,11 @@ import { checkQueuedRepeats } from "../../launch/queued-repeats.js";
 import { isRunning, type StepReport } from "../../operations/reports.js";
 import { keys } from "../../repository/keys.js";
 import type { ExecutionRecord } from "../../repository/records.js";
-import { overwrite, patch, type Change, type Stored } from "../../repository/repository.js";
+import { patch, type Change, type Stored } from "../../repository/repository.js";
 import { stepReportsOf } from "../../repository/step-reports.js";
 import { encodeContext, JobContextCopy } from "../context-values.js";
 import { jobContextOf, withResources } from "../contexts.js";
+import { lastCompletedChanges } from "../last-completed.js";
 import { applyAfterListeners, jobListeners } from "../listeners.js";
 import { OpenFlow } from "./open-flow.js";
 import type { Crash, Directive } from "../protocol.js";
@@ -71,10 +72,10 @@ export async function finish(run: Run, lost?: Crash): Promise<Directive> {
   if (result.status === "COMPLETED" && steps.some((step) => step.safeToRepeat === false)) await removeHashes(run);
   const lastEnded = flowResult ? execution.attempt : execution.lastEnded;
   const store = (final: Result): Promise<ExecutionRecord> =>
-    updateExecution(run, jobContext, (stored) => [
+    updateExecution(run, jobContext, async (stored) => [
       ...closingChanges(run.runtime, stored, final, steps, { lastEnded }),
       ...(final.status === "COMPLETED"
-        ? [overwrite(keys.lastCompleted(job.name), encodeContext(jobContext.values, "jobContext"))]
+        ? await lastCompletedChanges(run, encodeContext(jobContext.values, "jobContext"))
         : []),
     ]);
   const ended = await store(result).catch((error: unknown) => {
@@ -110,7 +111,7 @@ function unfinished({ failure, exitStatus }: ExecutionRecord, step: string | und
 async function updateExecution(
   run: Run,
   jobContext: JobContextCopy,
-  changesTo: (stored: Stored<ExecutionRecord>) => Change[],
+  changesTo: (stored: Stored<ExecutionRecord>) => Change[] | Promise<Change[]>,
 ): Promise<ExecutionRecord> {
   for (
     let stored: Stored<ExecutionRecord> | undefined = run.stored;
@@ -119,7 +120,7 @@ async function updateExecution(
   ) {
     if (!stored || !isRunning(stored.value.status))
       throw new FencedError("the execution was finalized by another worker");
-    const changes = changesTo(stored);
+    const changes = await changesTo(stored);
     if (await jobContext.commitWith(...changes)) return (changes[0] as Stored<ExecutionRecord>).value;
   }
 }

@@ -1,13 +1,18 @@
-import { isRefusal } from "../../errors.js";
+import { isRefusal, RefusedError } from "../../errors.js";
 import { decodeValue, type Json } from "../../json.js";
 import { worstOf } from "../../model/exit-status.js";
 import type { JobStep } from "../../model/job.js";
 import type { Result } from "../../model/listeners.js";
 import { fieldsOf } from "../../model/params.js";
+import { parseParams } from "../../model/parse-params.js";
+import { identify } from "../../launch/identity.js";
+import { findInstance } from "../../launch/instances.js";
 import { Launcher } from "../../launch/launcher.js";
 import { currentExecution, requestStop } from "../../launch/recovery.js";
 import { isRunning } from "../../operations/reports.js";
 import type { Children, ExecutionRecord } from "../../repository/records.js";
+import { withSavedDefaults } from "../../schedules/records.js";
+import { paramsInWords, resultOfChildren, withFailure, type Params } from "./child-failures.js";
 import type { ClaimedStep } from "./claimed-step.js";
 import type { Directive } from "../protocol.js";
 import { COMPLETED, failedBy, failedWith, STOPPED } from "../results.js";
@@ -26,7 +31,7 @@ export async function workOnJobStep(step: ClaimedStep<JobStep>): Promise<Result 
   children = { ...children, launched: children.launched + unrecorded.length };
   for (const id of [...step.record.children!.running, ...unrecorded]) {
     if (stopping) await requestStop(run.runtime, id);
-    children = withChild(step, children, (await currentExecution(run.runtime, id)).value);
+    children = await withChild(step, children, (await currentExecution(run.runtime, id)).value);
   }
 
   let list: Json[] | undefined;
@@ -43,7 +48,8 @@ export async function workOnJobStep(step: ClaimedStep<JobStep>): Promise<Result 
 
   await step.save({ children });
   if (children.running.length > 0) return { next: "wait", milliseconds: pollDelay(step) };
-  return children.launched < children.list.length ? worstOf(children.result, STOPPED) : children.result;
+  const result = resultOfChildren(definition.child.name, children);
+  return children.launched < children.list.length ? worstOf(result, STOPPED) : result;
 }
 
 async function planChildren(step: ClaimedStep<JobStep>): Promise<Children> {
@@ -64,32 +70,70 @@ function nextKey({ record }: ClaimedStep, { launched }: Children): string {
 
 /** A worker may have died between launching a child and noting it, and a stop must reach that child too. */
 async function unrecordedChild(step: ClaimedStep<JobStep>, children: Children): Promise<string[]> {
-  const child = await new Launcher(step.run.runtime, step.definition.child).latestFor(nextKey(step, children));
+  const launcher = new Launcher(step.run.runtime, step.definition.child);
+  const child = await launcher.latestFor(nextKey(step, children)).catch(unlessRefused);
   return child && isRunning(child.status) ? [child.id] : [];
 }
 
-async function launchNext(step: ClaimedStep<JobStep>, before: Children, params: Json): Promise<Children> {
+async function launchNext(step: ClaimedStep<JobStep>, before: Children, entry: Json): Promise<Children> {
+  const { run, definition, context } = step;
   const children = { ...before, launched: before.launched + 1 };
+  const params = (decodeValue(entry) ?? {}) as Params;
+  const withLatest = (child: ExecutionRecord): Promise<Children> =>
+    withChild(step, { ...children, latest: [...children.latest, child.id].slice(-LATEST_KEPT) }, child);
   try {
-    const child = await launchChild(step, nextKey(step, before), params);
-    return withChild(step, { ...children, latest: [...children.latest, child.id].slice(-LATEST_KEPT) }, child);
+    return await withLatest(await launchChild(step, nextKey(step, before), params));
   } catch (error) {
     if (!isRefusal(error)) throw error;
-    return { ...children, result: worstOf(children.result, failedBy(step.run.job, error, step.definition.name)) };
+    const completed = await completedElsewhere(step, error, params).catch(unlessRefused);
+    if (completed && definition.ifCompleted === "skip") {
+      context.log.info(`skipped a child that another launch has completed (execution ${completed.id})`);
+      return withLatest(completed);
+    }
+    const refusal = completed ? completedByAnother(completed) : error;
+    const failure = { params: await paramsInWords(step, params), reason: refusal.message };
+    return withFailure(children, failedBy(run.job, refusal, definition.name), failure);
   }
+}
+
+/** The execution that has done a refused child's work. */
+async function completedElsewhere(
+  { run, definition: { child } }: ClaimedStep<JobStep>,
+  { exitStatus, executionId }: RefusedError,
+  given: Params,
+): Promise<ExecutionRecord | undefined> {
+  const { runtime, repository, execution } = run;
+  if (exitStatus === "ALREADY_COMPLETED") return (await currentExecution(runtime, executionId!)).value;
+  if (exitStatus !== "RESTART_REFUSED") return undefined;
+  // This step's own instance was given up, for one that started over or read a corrected file.
+  const params = await parseParams(child, await withSavedDefaults(repository, child, given));
+  const identity = await identify(repository, runtime.storage(child.name), child, params, execution.scheduledTime);
+  const latest = (await findInstance(runtime, child.name, identity.instanceKey))?.latest.value;
+  return latest?.status === "COMPLETED" ? latest : undefined;
+}
+
+function completedByAnother({ id, job }: ExecutionRecord): RefusedError {
+  const message =
+    `job "${job}" has already completed with these parameters (execution ${id}); ` +
+    'to count that as done, give the step ifCompleted: "skip" and run again';
+  return new RefusedError("ALREADY_COMPLETED", message, { executionId: id });
+}
+
+function unlessRefused(error: unknown): undefined {
+  if (!isRefusal(error)) throw error;
+  return undefined;
 }
 
 async function launchChild(
   { run, definition, record }: ClaimedStep<JobStep>,
   idempotencyKey: string,
-  params: Json,
+  given: Params,
 ): Promise<ExecutionRecord> {
   const launcher = new Launcher(run.runtime, definition.child, run.execution.instanceId);
   const { forced, skipLimit, scheduledTime } = run.execution;
   const known = await launcher.latestFor(idempotencyKey);
   if (!known) {
     const force = forced || record.formerOutcome !== undefined;
-    const given = (decodeValue(params) ?? {}) as Record<string, unknown>;
     return launcher.start(given, { idempotencyKey, skipLimit, scheduledTime, force });
   }
   if (isRunning(known.status) || known.status === "COMPLETED") return known;
@@ -97,20 +141,18 @@ async function launchChild(
   return launcher.restart(known, { skipLimit, idempotencyKey: `${idempotencyKey}/${known.id}` });
 }
 
-function withChild(step: ClaimedStep, children: Children, child: ExecutionRecord): Children {
-  if (isRunning(child.status)) return { ...children, running: [...children.running, child.id] };
-  return {
-    ...children,
-    completed: children.completed + Number(child.status === "COMPLETED"),
-    result: worstOf(children.result, resultOf(child, step.definition.name)),
-  };
-}
-
-function resultOf({ id, job, status, exitStatus, failure }: ExecutionRecord, step: string): Result {
-  if (status === "COMPLETED") return { status, exitStatus };
-  if (status === "STOPPED") return STOPPED;
-  const message = `job "${job}" (execution ${id}) failed: ${failure?.message ?? exitStatus}`;
-  return { ...failedWith({ name: "ChildJobError", message }, step), exitStatus };
+async function withChild(step: ClaimedStep, children: Children, child: ExecutionRecord): Promise<Children> {
+  const { id, job, status, exitStatus, failure } = child;
+  if (isRunning(status)) return { ...children, running: [...children.running, id] };
+  if (status === "STOPPED") return { ...children, result: worstOf(children.result, STOPPED) };
+  if (status === "COMPLETED") {
+    return { ...children, completed: children.completed + 1, result: worstOf(children.result, { status, exitStatus }) };
+  }
+  const reason = failure?.message ?? exitStatus;
+  const message = `job "${job}" (execution ${id}) failed: ${reason}`;
+  const result = { ...failedWith({ name: "ChildJobError", message }, step.definition.name), exitStatus };
+  const params = await paramsInWords(step, decodeValue(child.params) as Params);
+  return withFailure(children, result, { params, executionId: id, reason });
 }
 
 /** A twentieth of the time per child: short children are seen to end soon, and long ones cost few state transitions. */

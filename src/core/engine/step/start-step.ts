@@ -38,7 +38,14 @@ export async function startedRecord(run: Run, flow: OpenFlow, step: Step, before
     if (before.plan) await run.storage.deleteFolder(new RunFolders(run.runtime.workFolder, before.run).staging);
     return resumed;
   }
-  const children = before.children && { ...before.children, launched: 0, running: [], completed: 0, result: COMPLETED };
+  const children = before.children && {
+    ...before.children,
+    launched: 0,
+    running: [],
+    completed: 0,
+    result: COMPLETED,
+    failures: undefined,
+  };
   return { ...resumed, run: before.run, plan: before.plan, children };
 }
 
