@@ -111,6 +111,7 @@ const summary = {
   startedAt: Time,
   endedAt: Time.optional(),
   failure: Failure.optional(),
+  warning: z.string().optional().describe("If it replaces an instance, and writes that one's rows a second time."),
 } satisfies Record<keyof Reports.ExecutionSummary, z.ZodType>;
 
 export const ExecutionSummary = z.object(summary).meta({ id: "ExecutionSummary" });

@@ -9,7 +9,7 @@ import type { Session } from "./session.js";
 import { stopSignal } from "./signals.js";
 import { summary, wasDequeued } from "./views/summary.js";
 import { table } from "./views/table.js";
-import { printable } from "./views/text.js";
+import { paint, printable } from "./views/text.js";
 
 export type Launch = (operations: Operations) => Promise<ExecutionReport>;
 
@@ -44,6 +44,7 @@ async function launchDetached(session: Session, launch: Launch): Promise<Executi
       ? (await import("./detach.js")).detachedOperations(session.options)
       : await session.client();
   const report: ExecutionReport & { readonly logFile?: string } = await launch(operations);
+  warn(report);
   announce(report);
   const hints = [
     ["", "To follow", session.commandLine("status", report.executionId, "--wait")],
@@ -54,7 +55,7 @@ async function launchDetached(session: Session, launch: Launch): Promise<Executi
 }
 
 /** Launches an execution and shows its progress until it ends. A signal stops it at its next checkpoint. */
-async function follow(session: Session, launch: Launch): Promise<ExecutionReport> {
+export async function follow(session: Session, launch: Launch): Promise<ExecutionReport> {
   const signal = stopSignal();
   const client = await session.client();
   if (signal.aborted) {
@@ -66,6 +67,7 @@ async function follow(session: Session, launch: Launch): Promise<ExecutionReport
   }
 
   const launched = await launch(client);
+  warn(launched);
   announce(launched);
 
   const stop = (): void => void askToStop(client, launched.executionId);
@@ -75,6 +77,10 @@ async function follow(session: Session, launch: Launch): Promise<ExecutionReport
   // If watching throws, the job goes on, and a signal must still stop it.
   signal.removeEventListener("abort", stop);
   return report;
+}
+
+function warn({ warning }: ExecutionReport): void {
+  if (warning !== undefined) printNotice(`${paint("yellow", "Warning:", process.stderr)} ${printable(warning)}`);
 }
 
 function announce({ job, executionId, attempt, status }: ExecutionReport): void {

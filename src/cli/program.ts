@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { createRequire } from "node:module";
 import { addAbandon, addStatus, addStop } from "./commands/executions.js";
+import { addBackfill } from "./commands/backfill.js";
 import { addConsole, addDev } from "./commands/dev.js";
 import { addDefaults, addGraph, addJobs } from "./commands/jobs.js";
 import { addHistory, addRefusals } from "./commands/history.js";
@@ -21,6 +22,7 @@ const COMMANDS = [
   addRestart,
   addAbandon,
   addNext,
+  addBackfill,
   addHistory,
   addRejects,
   addRefusals,

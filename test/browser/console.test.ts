@@ -76,3 +76,31 @@ test("a file is uploaded, watched, stopped and restarted, and its reject is show
   expect([...origins]).toEqual([server.url]);
   expect(errors).toEqual([]);
 });
+
+test("Run again asks before it writes a table's rows a second time", async () => {
+  const work = workspace();
+  work.write(
+    "jobs/add-rows.job.ts",
+    `import { defineJob, itemsReader } from "chunkline";
+    import { runSql, sqlWriter } from "chunkline/sql";
+    export default defineJob("add-rows")
+      .task("create", async (context) => void (await runSql(context, "db", "CREATE TABLE IF NOT EXISTS t (n INTEGER)")))
+      .chunk("load", { reader: () => itemsReader([{ n: 1 }]), writer: () => sqlWriter({ connection: "db", table: "t" }) });`,
+  );
+  await work.run(["run", "add-rows"]);
+  const server = await startServer(work);
+  const { page } = await openPage();
+  const button = (name) => page.getByRole("button", { name, exact: true });
+
+  await page.goto(server.url);
+  await page.getByRole("link", { name: "add-rows", exact: true }).first().click();
+  await button("Launch").click();
+  await button("Run again").click();
+  expect(await page.getByRole("dialog").innerText()).toContain('This writes the rows of "load" again');
+  await button("Cancel").click();
+  expect(await server.statuses("add-rows")).toEqual(["COMPLETED"]);
+
+  await button("Run again").click();
+  await button("Write them again").click();
+  await eventually(() => server.statuses("add-rows")).toEqual(["COMPLETED", "COMPLETED"]);
+});

@@ -43,8 +43,8 @@ export function alreadyRunning({ id, job }: ExecutionRecord): RefusedError {
   return new RefusedError("ALREADY_RUNNING", message, { executionId: id });
 }
 
-export function alreadyCompleted({ id, job }: ExecutionRecord): RefusedError {
-  const message = `job "${job}" has already completed with these parameters (execution ${id}); run it with --force for a new instance`;
+export function alreadyCompleted({ id, job }: ExecutionRecord, warning = ""): RefusedError {
+  const message = `job "${job}" has already completed with these parameters (execution ${id}); run it with --force for a new instance${warning}`;
   return new RefusedError("ALREADY_COMPLETED", message, { executionId: id });
 }
 

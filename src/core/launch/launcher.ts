@@ -22,6 +22,7 @@ import {
 import { startExecution, storeNoop, type Launch } from "./new-execution.js";
 import type { RestartOptions, StartOptions } from "../operations/operations.js";
 import { currentExecution } from "./recovery.js";
+import { repeatWarning } from "./repeated-writes.js";
 import { isRunning } from "../operations/reports.js";
 import { listRelease1Instances } from "./unfinished.js";
 import { startCorrection } from "./correction/correct.js";
@@ -60,7 +61,7 @@ export class Launcher {
         const duplicate = await this.launchedBy(options.idempotencyKey);
         if (duplicate) return duplicate;
         const last = instance.latest.value;
-        this.checkResumable(last);
+        await this.checkResumable(last);
         const inputs = await Promise.all(last.inputs.map((input) => pinAgain(this.runtime, last, input)));
         const launch = this.launchOf({ ...(await withGainedDefaults(this.job, last)), inputs }, options);
         const repeated = this.job.onChangedInput ? undefined : await findRepeated(launch, instance);
@@ -124,7 +125,7 @@ export class Launcher {
     const isReplaced =
       last?.status === "ABANDONED" ? options.force || options.startOver : last?.status === "COMPLETED" && options.force;
     const resumed = isReplaced ? undefined : last;
-    if (resumed) this.checkResumable(resumed);
+    if (resumed) await this.checkResumable(resumed);
     const launch = this.launchOf(identity, options);
     const repeated =
       this.job.onChangedInput === "startOver" ? undefined : await findRepeated(launch, resumed && instance);
@@ -141,15 +142,17 @@ export class Launcher {
     );
     if (repeated) return startCorrection(launch, repeated);
     const instanceKey = last?.instanceKey ?? identity.instanceKey;
-    return startExecution({ ...launch, identity: { ...identity, instanceKey } }, instance, resumed);
+    const warning = isReplaced ? await repeatWarning(this.repository, last!) : undefined;
+    return startExecution({ ...launch, warning, identity: { ...identity, instanceKey } }, instance, resumed);
   }
 
-  private checkResumable(last: ExecutionRecord): void {
+  private async checkResumable(last: ExecutionRecord): Promise<void> {
     if (isRunning(last.status)) throw alreadyRunning(last);
-    if (last.status === "COMPLETED") throw alreadyCompleted(last);
-    if (last.status !== "ABANDONED" && this.job.restartable !== false) return;
+    if (last.status !== "COMPLETED" && last.status !== "ABANDONED" && this.job.restartable !== false) return;
+    const warning = await repeatWarning(this.repository, last).then((text) => (text ? `. ${text}` : ""));
+    if (last.status === "COMPLETED") throw alreadyCompleted(last, warning);
     const why = last.status === "ABANDONED" ? "this instance was abandoned" : "it is not restartable";
-    const message = `job "${last.job}" cannot resume execution ${last.id}: ${why}; run it with --force for a new instance`;
+    const message = `job "${last.job}" cannot resume execution ${last.id}: ${why}; run it with --force for a new instance${warning}`;
     throw new RefusedError("RESTART_REFUSED", message, { executionId: last.id });
   }
 

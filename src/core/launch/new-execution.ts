@@ -26,6 +26,7 @@ export interface Launch {
   readonly parent: string | undefined;
   readonly identity: InstanceIdentity;
   readonly options: StartOptions;
+  readonly warning?: string;
   /** For a corrected file: what to store with the execution, or not at all. */
   readonly correction?: readonly Change[];
 }
@@ -101,7 +102,7 @@ export async function storeNoop(launch: Launch): Promise<ExecutionRecord | undef
 }
 
 function newExecution(
-  { runtime, job, identity, options }: Launch,
+  { runtime, job, identity, options, warning }: Launch,
   resumed: ExecutionRecord | undefined,
 ): ExecutionRecord {
   const { instanceKey, params, defaulted, inputs } = identity;
@@ -123,6 +124,7 @@ function newExecution(
     scheduledTime,
     skipLimit: options.skipLimit ?? resumed?.skipLimit,
     forced: Boolean(options.force || resumed?.forced),
+    warning,
     lastEnded: resumed?.lastEnded ?? 0,
     countsBefore: resumed && totalOf(resumed.steps),
     owner: null,

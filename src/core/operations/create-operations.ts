@@ -262,6 +262,7 @@ function summaryOf(execution: ExecutionRecord): ExecutionSummary {
     attempt,
     params,
     scheduledTime: execution.scheduledTime,
+    warning: execution.warning,
     queuedAt: execution.queuedAt,
     startedAt,
     endedAt,

@@ -73,6 +73,8 @@ export type ExecutionSummary = {
   readonly startedAt: string;
   readonly endedAt?: string;
   readonly failure?: Failure;
+  /** If it replaces an instance, as `force` does, and adds that one's rows to a target a second time. */
+  readonly warning?: string;
 };
 
 export type ExecutionReport = ExecutionSummary & {

@@ -43,6 +43,8 @@ export interface ExecutionRecord {
   readonly skipLimit?: number;
   /** Its children are forced too. */
   readonly forced: boolean;
+  /** What it writes a second time, if it replaces an instance. */
+  readonly warning?: string;
   /** The latest attempt whose flow came to an end, not to a crash. Each `stop()` up to it has had its effect. */
   readonly lastEnded: number;
   /** The driver's handle on its runner. */
@@ -174,8 +176,6 @@ export interface Plan {
   readonly verifiedIn?: number;
   /** The start of the step in which `check` and `skip.percent` last passed. */
   readonly checkedIn?: number;
-  /** One of those two refused the records when they were last judged. */
-  readonly failedCheck?: true;
   /** How many outputs are published, and the progress of the next. Each counts only with its hashes. */
   readonly published?: number;
   readonly publishing?: Json;

@@ -1,4 +1,4 @@
-import type { ExecutionSummary } from "../../../core/operations/reports.js";
+import type { ExecutionReport } from "../../../core/operations/reports.js";
 import { get, Problem, send, url } from "../api.js";
 import { fill, h, type Child } from "../dom.js";
 import { button, confirmed, goToExecution, onSubmit } from "./actions.js";
@@ -39,13 +39,25 @@ export function launchForm(
     if (await confirmed("Start over?", consequence, "Abandon and start over")) await launch({ startOver: true });
   }
 
+  /** The refusal above the button names the targets, those of child jobs too. */
+  async function runAgain(earlier: ExecutionReport | undefined): Promise<void> {
+    const steps = (earlier?.steps ?? []).filter(({ written, safeToRepeat }) => written > 0 && !safeToRepeat);
+    // Release 1 did not store whether a repeat is harmless.
+    const verb = steps.some(({ safeToRepeat }) => safeToRepeat === false) ? "writes" : "may write";
+    const consequence =
+      `This ${verb} the rows of ${steps.map(({ name }) => `"${name}"`).join(" and ")} again. ` +
+      "Any that the earlier run left in a table are then doubled or rejected.";
+    if (steps.length === 0 || (await confirmed("Run again?", consequence, "Write them again")))
+      await launch({ force: true });
+  }
+
   async function waysForward({ code, executionId }: Problem): Promise<Child[]> {
     if (!executionId) return [];
     const link = executionLink(executionId, "See that execution");
     if (code === "ALREADY_RUNNING") return [link];
-    const obstacle = await get<ExecutionSummary>(url`/executions/${executionId}`).catch(() => undefined);
+    const obstacle = await get<ExecutionReport>(url`/executions/${executionId}`).catch(() => undefined);
     const isOver = code === "ALREADY_COMPLETED" || obstacle?.status === "ABANDONED";
-    return [isOver ? button("Run again", () => launch({ force: true })) : button("Start over", startOver), link];
+    return [isOver ? button("Run again", () => runAgain(obstacle)) : button("Start over", startOver), link];
   }
 
   const form = h(
