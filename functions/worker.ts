@@ -8,6 +8,7 @@ import type { Runtime } from "../src/core/engine/runtime.js";
 import { allSteps } from "../src/core/model/job.js";
 import { crashIn, DEFAULT_HISTORY_LIMIT, replyTo } from "../state-machines/machine-state.js";
 import type { WorkerReply, WorkerRequest } from "../state-machines/machine-state.js";
+import { bundledSql } from "../src/io/databases/bundled-sql.js";
 
 interface LambdaContext {
   getRemainingTimeInMillis(): number;
@@ -20,7 +21,7 @@ type Handler = (request: WorkerRequest, context: LambdaContext) => Promise<Worke
 
 /** The handler that a job's state machine calls. The job is the first of `bundled.names`. */
 export function createHandler(bundled: BundledJobs): Handler {
-  return flushingOutput(handlerOn(functionRuntime(bundled), bundled.names[0] ?? ""));
+  return flushingOutput(handlerOn({ ...functionRuntime(bundled), ...bundledSql }, bundled.names[0] ?? ""));
 }
 
 export function handlerOn(runtime: Runtime, job: string): Handler {

@@ -46,6 +46,7 @@ export function localServices(place: LocalPlace, config: Config): LocalServices 
     },
     workFolder: home,
     connection: (name) => Promise.resolve().then(() => connectionNamed(name, place, config)),
+    forgetRun: async (...given) => (await import("../io/databases/sql/forget-run.js")).forgetRun(...given),
     clock: systemClock,
     logsLifecycle: wantsJsonLogs(),
     retention: config.retention,

@@ -22,6 +22,8 @@ export interface Runtime {
   readonly workFolder: string;
   /** Throws a `FatalError` that says how to define the connection if there is none of that name. */
   connection(name: string): Promise<ConnectionSettings>;
+  /** Removes a run's ledger rows and staging tables. Absent where the jobs' connections cannot be opened. */
+  readonly forgetRun?: (connections: Pick<Runtime, "connection">, connection: string, run: string) => Promise<void>;
   readonly driver: Driver;
   readonly queue?: QueueRunner;
   readonly scheduler?: SchedulerPort;

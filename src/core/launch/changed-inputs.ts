@@ -3,7 +3,13 @@ import type { Runtime } from "../engine/runtime.js";
 import { RefusedError } from "../errors.js";
 import type { Job } from "../model/job.js";
 import { keys } from "../repository/keys.js";
-import { doublesRepeats, hasWritten, type ExecutionRecord, type PinnedInput } from "../repository/records.js";
+import {
+  doublesRepeats,
+  hasPublished,
+  hasWritten,
+  type ExecutionRecord,
+  type PinnedInput,
+} from "../repository/records.js";
 import { Repository } from "../repository/repository.js";
 import { instanceHasWritten, isFinished } from "./unfinished.js";
 import { pinInput } from "./identity.js";
@@ -55,7 +61,7 @@ async function mayStartAnew(repository: Repository, { instanceId }: ExecutionRec
   for (const step of await stepsOf(repository, instanceId)) {
     if (step.children?.latest.length) return false;
     const writers = (await repository.all(keys.partitions(step.run))).filter(hasWritten).flatMap((one) => one.writers);
-    if (writers.some((one) => doublesRepeats(one) && (one.kind !== "staged" || step.plan?.published))) return false;
+    if (writers.some((one) => doublesRepeats(one) && (one.kind !== "staged" || hasPublished(step)))) return false;
     const isAtomic = writers.some(({ kind, abilities }) => kind === "staged" && abilities?.ledger);
     if (writers.length > 0 && !isAtomic && !step.plan?.failedCheck) return false;
   }

@@ -3,7 +3,7 @@ import { isRefusal, RefusedError } from "../errors.js";
 import { keys } from "../repository/keys.js";
 import type { ExecutionRecord, InstanceRecord } from "../repository/records.js";
 import { patch, Repository, type Stored } from "../repository/repository.js";
-import { RunFolders } from "../repository/staged-files.js";
+import { discardRun } from "../retention/discard-run.js";
 import { stepsOf } from "../repository/step-reports.js";
 import { unlistAsUnfinished } from "./unfinished.js";
 import { currentExecution } from "./recovery.js";
@@ -63,7 +63,7 @@ export async function abandonInstance(
   // The instance's record is rewritten too, so that this and a restart cannot both win.
   if (!(await repository.commit(draft, patch(stored, {}), ...unlistAsUnfinished(execution)))) return undefined;
   for (const step of await stepsOf(repository, execution.instanceId)) {
-    await runtime.storage(execution.job).deleteFolder(new RunFolders(runtime.workFolder, step.run).staging);
+    for (const run of [...(step.plan?.corrects?.runs ?? []), step.run]) await discardRun(runtime, execution.job, run);
   }
   return draft.value;
 }

@@ -42,10 +42,54 @@ export interface StagedContext extends StepContext {
 
 export interface CompleteContext extends StagedContext, Resumption {}
 
+/** Where a writer's table stands among others. Tables are named in one spelling, whatever the job calls them. */
+export interface TableLinks {
+  readonly table: string;
+  /** The tables that its foreign keys point at. */
+  readonly parents: readonly string[];
+}
+
+export interface StagingContext extends ChunkContext {
+  /** Names the step's run, as in its `LedgerEntry`. */
+  readonly stepRun: string;
+  readonly partitionIndex: number;
+  /** The tables that the partition's writers publish together, this one's included. */
+  readonly stagedTables: readonly string[];
+}
+
+export interface PublishContext extends StagedContext {
+  readonly stepRun: string;
+  /** Of the instance. As text it sorts by the time of the launch. */
+  readonly firstExecutionId: string;
+  /** How many records these partitions rejected, in any phase. */
+  readonly skipped: number;
+}
+
+/** One output's part in the transaction that publishes. Each method is called on all outputs before the next is. */
+export interface Publication {
+  lock(): Promise<void>;
+  check(): Promise<void>;
+  /** Child tables first. */
+  makeRoom(): Promise<void>;
+  /** Parent tables first. */
+  write(): Promise<void>;
+  /** Child tables first. */
+  removeRest(): Promise<void>;
+}
+
+/** For a writer whose `write` stages inside its ledger's database. The ledger's `forget` removes what it staged. */
+export interface TransactionalStaging {
+  /** Called outside a transaction, once the partition's ledger row is claimed. */
+  prepare(context: StagingContext): Promise<void>;
+  /** Called outside a transaction, before each try at publishing. Of all tries, exactly one commits. */
+  publication(context: PublishContext): Promise<Publication>;
+}
+
 /** One row of a ledger: a partition's progress, kept in the target itself. */
 export interface LedgerEntry {
   /** Names the step's run. It is random, and at most 64 characters long. */
   readonly run: string;
+  /** Below 0 for the row of a transaction that publishes. */
   readonly partition: number;
   readonly epoch: number;
   /** How many chunks are committed. */
@@ -75,7 +119,7 @@ export interface Ledger {
   commit(entry: LedgerEntry): Promise<boolean>;
   /** Ends the transaction, if one is open. Never throws. */
   rollback(): Promise<void>;
-  /** Removes the rows of a run that has completed. */
+  /** Removes the rows of a run that has completed, and whatever it staged beside them. */
   forget(run: string): Promise<void>;
 }
 
@@ -112,6 +156,12 @@ export interface Writer<Item, Params = unknown, Partition = unknown> {
   targetIsEmpty?(context: ChunkContext<Params, Partition>): boolean | Promise<boolean>;
   /** Called after `open`. Writers that share a transaction give the same object; a step may have only one. */
   ledger?(context: ChunkContext<Params, Partition>): Ledger | Promise<Ledger>;
+  /** The name of the connection that holds its ledger. A run that is given up is cleaned up there, by `chunkline/sql`. */
+  readonly sqlConnectionName?: string;
+  /** Writers that share a ledger are called parents first. */
+  tableLinks?(context: ChunkContext<Params, Partition>): Promise<TableLinks>;
+  /** With `ledger`, and in place of `complete`: such writers publish in one transaction, before any other does. */
+  readonly transactionalStaging?: TransactionalStaging;
   /** Looks at what was staged, before any of the step's writers publishes. A throw fails the step. */
   checkStaged?(context: StagedContext): void | Promise<void>;
   /**

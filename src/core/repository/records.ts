@@ -176,7 +176,10 @@ export interface Plan {
   readonly verifiedIn?: number;
   /** The start of the step in which `check` and `skip.percent` last passed. */
   readonly checkedIn?: number;
-  /** How many outputs are published, and the progress of the next. Each counts only with its hashes. */
+  /** The outputs that publish in a transaction have done so, or may have: then how many workers began it in this start. */
+  readonly committed?: boolean;
+  readonly committing?: { readonly start: number; readonly attempts: number };
+  /** How many other outputs are published, and the progress of the next. Each counts only with its hashes. */
   readonly published?: number;
   readonly publishing?: Json;
   readonly publishedAs?: PublishedOutputs;
@@ -252,11 +255,13 @@ export interface ReaderRecord extends ReaderIdentity {
 
 export interface WriterRecord {
   readonly target?: string;
-  /** Whether it has `complete`, else `ledger`, or neither. */
+  /** Whether it has `complete` or `transactionalStaging`, else `ledger`, or neither. */
   readonly kind: "staged" | "ledger" | "plain";
   /** Release 1 stored only the two above. A record without this one is from there. */
   readonly abilities?: { readonly ledger: boolean; readonly safeToRepeat: boolean };
   readonly identity?: Identity;
+  /** The SQL connection that holds its ledger rows and staging table. */
+  readonly connection?: string;
   /** Its name among a router's `writers`. */
   readonly route?: string;
   /** Its target under release 1, whose csvWriter kept its columns in `stepContext` under that location. */
@@ -294,6 +299,11 @@ export interface PartitionRecord {
 /** Whether a target would hold a record twice if it were written again, under another run of the step. */
 export function doublesRepeats({ kind, abilities }: WriterRecord): boolean {
   return abilities ? !abilities.safeToRepeat : kind !== "staged";
+}
+
+/** Whether a target has, or may have, what the step staged. */
+export function hasPublished({ plan }: StepRecord): boolean {
+  return Boolean(plan?.published || plan?.committed || plan?.committing);
 }
 
 /** Whether a target has, or may have, some of a partition's records. */

@@ -2,7 +2,7 @@
 import { sortable } from "../ids.js";
 import { at, keys, type KeyOf, type Pointer, type RangeOf } from "../repository/keys.js";
 import type { ExecutionRecord } from "../repository/records.js";
-import { overwrite, type Change } from "../repository/repository.js";
+import { overwrite, type Change, type Repository } from "../repository/repository.js";
 
 export interface LaunchRecord {
   readonly executionId: string;
@@ -15,6 +15,10 @@ export interface LaunchRecord {
 /** By attempt. */
 export function launchesOf(instanceId: string): RangeOf<LaunchRecord> {
   return { pk: keys.steps(instanceId).pk, sk: "launch#" };
+}
+
+export async function firstExecutionId(repository: Repository, { id, instanceId }: ExecutionRecord): Promise<string> {
+  return (await repository.get(at(launchesOf(instanceId), sortable(1))))?.value.executionId ?? id;
 }
 
 export function launchChange(execution: ExecutionRecord, idempotencyKey?: string, parent?: string): Change {

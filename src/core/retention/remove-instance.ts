@@ -1,10 +1,11 @@
 // An instance is first marked for deletion, in one transaction, and then deleted. A record outlasts what it points to.
 import type { Runtime } from "../engine/runtime.js";
 import { at, keys, type RangeOf } from "../repository/keys.js";
-import type { ExecutionRecord } from "../repository/records.js";
+import type { ExecutionRecord, StepRecord } from "../repository/records.js";
 import { overwrite, Repository } from "../repository/repository.js";
 import { RunFolders } from "../repository/staged-files.js";
 import { formerRunsOf, launchesOf } from "./instance-history.js";
+import { discardRun } from "./discard-run.js";
 
 export type MarkedInstance = Pick<ExecutionRecord, "job" | "instanceId">;
 
@@ -43,12 +44,14 @@ export async function deleteInstance(
   }
 
   const storage = runtime.storage(job);
-  for (const range of [keys.steps(instanceId), formerRunsOf(instanceId)] as RangeOf<string | { run: string }>[]) {
+  for (const range of [keys.steps(instanceId), formerRunsOf(instanceId)] as RangeOf<string | StepRecord>[]) {
     for await (const { key, value } of repository.scan(range)) {
       const run = typeof value === "string" ? value : value.run;
+      // A completed run has cleaned up its database, or left a note.
+      if (typeof value === "string" || value.outcome?.status !== "COMPLETED") await discardRun(runtime, job, run);
       if (!(await removeAll(repository, keys.partitions(run).pk, timeIsUp))) return false;
-      const { staging, rejects } = new RunFolders(runtime.workFolder, run);
-      await Promise.all([storage.deleteFolder(staging), storage.deleteFolder(rejects)]);
+      const { staging, hashes, rejects } = new RunFolders(runtime.workFolder, run);
+      await Promise.all([staging, hashes, rejects].map((folder) => storage.deleteFolder(folder)));
       await repository.commit({ remove: key });
       if (timeIsUp()) return false;
     }

@@ -14,8 +14,8 @@ import { SkipLimitError } from "./chunk.js";
 
 /** Once in each start of the step, unless an earlier one has begun to publish. */
 export function needsCheck({ run, definition, record }: ClaimedStep<ChunkStep>): boolean {
-  const { checkedIn, failedCheck, published = 0, publishing } = record.plan!;
-  if (checkedIn === record.starts || published > 0 || publishing !== undefined) return false;
+  const { checkedIn, failedCheck, committed, published = 0, publishing } = record.plan!;
+  if (checkedIn === record.starts || committed || published > 0 || publishing !== undefined) return false;
   return (
     Boolean(definition.check ?? failedCheck) || (definition.skip ?? run.runtime.defaults.skip)?.percent !== undefined
   );

@@ -61,7 +61,9 @@ async function prepareWriters(partition: ClaimedPartition, writers: WriterSet): 
     const records = await writers.open({ ...partition.record, untouched: partition.wasUntouched });
     if (JSON.stringify(records) !== JSON.stringify(partition.record.writers))
       await partition.save({ writers: records });
-    if (writers.ledger && !partition.checkpoint.done) await partition.claimLedger(writers.ledger, { renew: false });
+    if (!writers.ledger || partition.checkpoint.done) return;
+    await partition.claimLedger(writers.ledger, { renew: false });
+    await writers.prepareStaging(partition.lane.step.run, partition.record.index);
   });
   restoreContext(partition.context.stepContext, partition.checkpoint.context);
 }

@@ -15,6 +15,9 @@ import type { ClaimedStep } from "../step/claimed-step.js";
 import { hasMoved, identityChange } from "./identities.js";
 import { withOpenWriter, writersOf, type PartitionWriters } from "./step-writers.js";
 import { writerContextOf, type Slot, type WriterSet } from "./writer-set.js";
+import { publishInTransactions, type TransactionalOutput } from "./publish-transaction.js";
+import { closeAll, thenClose } from "../resources.js";
+import { noteLeftovers } from "../../retention/discard-run.js";
 
 interface Source {
   readonly partition: PartitionRecord;
@@ -39,16 +42,23 @@ export async function publishOutputs(
   await storeMovedTargets(step, writers);
   const outputs = outputsOf(writers);
   const staged = outputs.filter(({ slot }) => slot.record.kind === "staged");
-  const progress = new Progress(step, staged);
+  const tables = staged.filter(({ slot }) => slot.writer.transactionalStaging);
+  const others = staged.filter((output) => !tables.includes(output));
+  const progress = new Progress(step, others);
 
-  if (!progress.isUnderWay) {
-    for (const output of staged) await retrier.call("write", "check", () => call(step, output, "checkStaged"));
+  const pendingTables = step.record.plan!.committed ? [] : tables;
+  for (const output of [...pendingTables, ...(progress.isUnderWay ? [] : others)])
+    await retrier.call("write", "check", () => call(step, output, "checkStaged"));
+  // Tables go first, since a database may yet refuse them.
+  if (pendingTables.length > 0) {
+    await publishTables(step, pendingTables);
+    if (others.length > 0 && !step.run.hasTimeFor(0)) return false;
   }
-  while (progress.published < staged.length) {
-    const output = staged[progress.published]!;
+  while (progress.published < others.length) {
+    const output = others[progress.published]!;
     if (!(await retrier.call("write", "publish", () => publish(step, output, progress)))) return false;
     await progress.save(progress.published + 1, undefined);
-    if (progress.published < staged.length && !step.run.hasTimeFor(0)) return false;
+    if (progress.published < others.length && !step.run.hasTimeFor(0)) return false;
   }
   for (const output of outputs) await cleanUp(step, output);
   return true;
@@ -125,6 +135,21 @@ class Progress {
   }
 }
 
+function publishTables(step: ClaimedStep<ChunkStep>, outputs: readonly Output[]): Promise<void> {
+  const open = async (): Promise<TransactionalOutput[]> => {
+    for (const { set, slot } of outputs) await set.openOne(slot.writer);
+    return outputs.map((output) => {
+      const skipped = output.sources.reduce((total, { partition }) => total + partition.checkpoint.counts.skipped, 0);
+      const context = { ...stagedContextOf(step, output), stepRun: step.record.run, skipped };
+      return { writer: output.slot.writer, writerContext: output.set.context, context };
+    });
+  };
+  return thenClose(
+    () => publishInTransactions(step, open),
+    () => closeAll(outputs.map((output) => () => output.set.close())),
+  );
+}
+
 async function publish(step: ClaimedStep, output: Output, progress: Progress): Promise<boolean> {
   // What an earlier version of the job published must be forgotten before its files are replaced.
   if (progress.published !== (step.record.plan!.published ?? 0)) await progress.save(progress.published, undefined);
@@ -153,6 +178,7 @@ async function cleanUp(step: ClaimedStep, output: Output): Promise<void> {
   } catch (error) {
     if (endsOperation(error)) throw error;
     step.context.log.warn(`could not remove the step's staged data or its rows in the ledger: ${messageOf(error)}`);
+    await noteLeftovers(step.run.runtime, step.run.job.name, step.record.run);
   }
 }
 

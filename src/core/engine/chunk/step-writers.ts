@@ -63,7 +63,8 @@ export async function verifyRestart(
   const wanted = written.filter((partition) => partition === sample || !isOpaque(partition));
   await step.retrier(step.definition.retry).call("write", "verify", async () => {
     const found = await writersOf(step, wanted, { isRestart: true });
-    for (const writers of found) await verifyLedger(step, writers);
+    // Once the tables are published, the ledger's rows may be gone.
+    if (!plan!.committed) for (const writers of found) await verifyLedger(step, writers);
     if (plan!.corrects && partitions.every(({ checkpoint }) => checkpoint.chunks === 0))
       await verifyInherited(step, found);
   });

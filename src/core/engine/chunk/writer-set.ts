@@ -2,11 +2,12 @@ import { causeChain, FatalError, isBadRecord } from "../../errors.js";
 import { displayJson } from "../../json.js";
 import type { ChunkContext, ContextValues } from "../../model/context.js";
 import type { WriterRoutes, Writers } from "../../model/step.js";
-import type { Ledger, Writer } from "../../model/writer.js";
+import type { Ledger, TableLinks, Writer } from "../../model/writer.js";
 import type { Storage } from "../../ports/storage.js";
 import { doublesRepeats, hasWritten, type PartitionRecord, type WriterRecord } from "../../repository/records.js";
 import { closeAll } from "../resources.js";
 import { matchWriters } from "./identities.js";
+import { parentsFirst } from "./table-order.js";
 
 interface Declared {
   readonly writer: Writer<unknown>;
@@ -40,6 +41,9 @@ export class WriterSet {
   /** A writer that cannot roll back has been called. */
   hasExposedRecords = false;
   private readonly declared: readonly Declared[];
+  private readonly links = new Map<Writer<unknown>, TableLinks | undefined>();
+  /** The slots, in an order that foreign keys allow. */
+  private inOrder: readonly Slot[] = [];
   private readonly opened = new Set<Writer<unknown>>();
   private readonly blamed = new WeakMap<object, number>();
 
@@ -72,7 +76,21 @@ export class WriterSet {
       this.ledger ??= ledger;
     }
     this.slots = await this.slotsFor(partition);
+    const inDatabase = this.slots.filter(({ record }) => record.abilities!.ledger);
+    for (const { writer } of inDatabase) {
+      if (inDatabase.length > 1 || writer.transactionalStaging)
+        this.links.set(writer, await writer.tableLinks?.(this.context));
+    }
+    this.inOrder = parentsFirst(this.slots, ({ writer }) => this.links.get(writer));
     return this.slots.map(({ record }) => record);
+  }
+
+  /** Once the ledger is claimed, so that the partition's record names whatever this leaves in the database. */
+  async prepareStaging(stepRun: string, partitionIndex: number): Promise<void> {
+    const staging = this.slots.map(({ writer }) => writer).filter((writer) => writer.transactionalStaging);
+    const stagedTables = staging.flatMap((writer) => this.links.get(writer)?.table ?? []);
+    for (const writer of staging)
+      await writer.transactionalStaging!.prepare({ ...this.context, stepRun, partitionIndex, stagedTables });
   }
 
   async openOne(writer: Writer<unknown>): Promise<void> {
@@ -105,7 +123,7 @@ export class WriterSet {
     const shares = new Map<unknown, Map<string, number[]>>();
     const filtered = new Map<unknown, number>();
     const writeTo = async (isWanted: (record: WriterRecord) => boolean): Promise<void> => {
-      for (const slot of this.slots.filter(({ record }) => isWanted(record))) {
+      for (const slot of this.inOrder.filter(({ record }) => isWanted(record))) {
         let indexes = shares.get(slot.router)?.get(slot.route!);
         if (isInherited && slot.record.kind !== "staged" && doublesRepeats(slot.record)) {
           indexes = (indexes ?? [...items.keys()]).filter((index) => !isInherited(index));
@@ -144,7 +162,8 @@ export class WriterSet {
   private async describe(): Promise<WriterRecord[]> {
     const records: WriterRecord[] = [];
     for (const { writer, route } of this.declared) {
-      const kind = "complete" in writer ? "staged" : "ledger" in writer ? "ledger" : "plain";
+      const stages = "complete" in writer || writer.transactionalStaging;
+      const kind = stages ? "staged" : "ledger" in writer ? "ledger" : "plain";
       // Outside a lane only a staging writer is opened, since another's `open` may empty its target.
       if (kind === "staged") await this.openOne(writer);
       const canTell = this.opened.has(writer) || !writer.open || writer.writerIdentity;
@@ -153,7 +172,14 @@ export class WriterSet {
         throw new FatalError(`two of the step's writers write ${target}; give each a place of its own`);
       }
       const abilities = { ledger: "ledger" in writer, safeToRepeat: writer.safeToRepeat ?? kind === "staged" };
-      records.push({ kind, target, abilities, identity: writer.writerIdentity, route });
+      records.push({
+        kind,
+        target,
+        abilities,
+        identity: writer.writerIdentity,
+        route,
+        connection: writer.sqlConnectionName,
+      });
     }
     return records;
   }

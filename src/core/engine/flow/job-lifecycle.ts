@@ -22,6 +22,7 @@ import { failedBy, failedWith } from "../results.js";
 import type { Run } from "../run.js";
 import { removeHashes } from "../chunk/hash-log.js";
 import { withTimeoutFailure } from "./timeout.js";
+import { discardNotedLeftovers } from "../../retention/discard-run.js";
 
 export async function begin(run: Run): Promise<Directive> {
   const execution = run.execution.begun ? run.execution : await callBeforeJob(run);
@@ -30,6 +31,7 @@ export async function begin(run: Run): Promise<Directive> {
 
 async function callBeforeJob(run: Run): Promise<ExecutionRecord> {
   logStart(run.runtime, run.execution);
+  await discardNotedLeftovers(run.runtime, run.job.name);
   const timeoutAt = run.job.timeoutMs && run.runtime.clock.now() + run.job.timeoutMs;
   let { inputs } = run.execution;
   const jobContext = await JobContextCopy.load(run);

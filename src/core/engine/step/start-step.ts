@@ -3,7 +3,7 @@ import type { Step } from "../../model/job.js";
 import type { Result } from "../../model/listeners.js";
 import { keys } from "../../repository/keys.js";
 import { hasWritten, type StepRecord } from "../../repository/records.js";
-import { RunFolders } from "../../repository/staged-files.js";
+import { discardRun } from "../../retention/discard-run.js";
 import { EXECUTIONS_KEPT } from "../../repository/step-reports.js";
 import type { OpenFlow } from "../flow/open-flow.js";
 import { COMPLETED, failedWith } from "../results.js";
@@ -35,7 +35,7 @@ export async function startedRecord(run: Run, flow: OpenFlow, step: Step, before
 
   const resumed = { ...started, context: before.context };
   if (await hasNothingToKeep(run, before)) {
-    if (before.plan) await run.storage.deleteFolder(new RunFolders(run.runtime.workFolder, before.run).staging);
+    if (before.plan) await discardRun(run.runtime, run.job.name, before.run);
     return resumed;
   }
   const children = before.children && {

@@ -16,6 +16,7 @@ import { isRunning } from "../../operations/reports.js";
 import { keys } from "../../repository/keys.js";
 import {
   doublesRepeats,
+  hasPublished,
   hasWritten,
   type ExecutionRecord,
   type HashedRun,
@@ -97,7 +98,7 @@ async function obstacleTo(
   }
   const redone = stepsToRedo(steps);
   for (const step of steps) {
-    const { name, children, plan } = step.stored.value;
+    const { name, children } = step.stored.value;
     if (children?.latest.length) return `step "${name}" has launched child jobs, which may have read the old file`;
     if (step.partitions.some((one) => one.reader === null && hasWritten(one))) {
       return `step "${name}" has a reader with no readerIdentity, which may have read the old file`;
@@ -114,7 +115,7 @@ async function obstacleTo(
       return `step "${name}" kept no hashes to compare them by, as in chunkline 0.1`;
     const isPublishedTwice = ({ writers }: PartitionRecord): boolean =>
       writers.some((one) => one.kind === "staged" && doublesRepeats(one));
-    if (plan?.published && step.partitions.some(isPublishedTwice))
+    if (hasPublished(step.stored.value) && step.partitions.some(isPublishedTwice))
       return `step "${name}" has published them as a whole`;
   }
   return undefined;

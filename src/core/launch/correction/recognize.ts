@@ -11,6 +11,7 @@ import { isRunning } from "../../operations/reports.js";
 import { keys } from "../../repository/keys.js";
 import {
   doublesRepeats,
+  hasPublished,
   hasWritten,
   type EncodedValues,
   type ExecutionRecord,
@@ -96,7 +97,7 @@ export function runOf(
 
 /** Whether a target holds records of this step, and would hold them twice if it ran again. */
 export function wouldDouble({ stored: { value: step }, partitions }: StartedStep): boolean {
-  const isPublished = Boolean(step.plan?.published);
+  const isPublished = hasPublished(step);
   return partitions.some(
     (partition) =>
       hasWritten(partition) &&

@@ -1,5 +1,6 @@
 // What the drivers' tables share.
-import type { RowBatch, SqlColumn, SqlRow, SqlTable, UniqueKey, WriteMode } from "./driver.js";
+import type { RowBatch, Sql, SqlColumn, SqlRow, SqlTable, UniqueKey, WriteMode } from "./driver.js";
+import type { ForeignKeys, TableDefinition } from "./staging-dialect.js";
 
 /** What a driver finds in its catalog. */
 export interface TableDescription<Column extends SqlColumn = SqlColumn> extends Pick<
@@ -31,6 +32,9 @@ export abstract class BaseTable<Description extends TableDescription> implements
   }
 
   abstract insert(batch: RowBatch, how: WriteMode): Promise<number>;
+  abstract parameter(column: SqlColumn, value: unknown): Sql;
+  abstract foreignKeys(options: { readonly withIncoming: boolean }): Promise<ForeignKeys>;
+  abstract definition(): Promise<TableDefinition>;
 }
 
 /** An identifier in standard SQL. */

@@ -1,3 +1,5 @@
+import type { ForeignKeys, StagingDialect, TableDefinition } from "./staging-dialect.js";
+
 export type DialectName = "sqlite" | "postgres" | "mysql";
 
 export type SqlRow = Record<string, unknown>;
@@ -58,6 +60,12 @@ export interface SqlTable {
    * After a throw some rows may remain, so the caller rolls back.
    */
   insert(batch: RowBatch, how: WriteMode): Promise<number>;
+  /** A value as the column would store it, to compare the column with. Throws, with the reason, if it cannot hold it. */
+  parameter(column: SqlColumn, value: unknown): Sql;
+  /** A driver may leave `incoming` empty unless it is asked for. */
+  foreignKeys(options: { readonly withIncoming: boolean }): Promise<ForeignKeys>;
+  /** Throws if it is a view, or otherwise cannot be loaded atomically. */
+  definition(): Promise<TableDefinition>;
 }
 
 /** What differs between databases in the ledger's statements. */
@@ -67,8 +75,8 @@ export interface LedgerSyntax {
   readonly textType: string;
   /** Ends a CREATE TABLE. */
   readonly tableOptions: string;
-  /** Ends an INSERT, so that it leaves an existing row alone. */
-  readonly unlessPresent: string;
+  /** Ends an INSERT, so that it leaves an existing row alone. It is given any column that is not in the key. */
+  readonly unlessPresent: (column: string) => string;
 }
 
 export interface Sql {
@@ -107,6 +115,7 @@ export interface SqlSession {
   readonly place: string;
   readonly ledgerSyntax: LedgerSyntax;
   readonly keyset: KeysetAbilities;
+  readonly staging: StagingDialect;
   /** Matches the statements at which the database commits an open transaction unasked. */
   readonly implicitCommits?: RegExp;
   /** Whether the connection has broken, and has yet to be replaced. */

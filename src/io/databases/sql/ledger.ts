@@ -1,15 +1,21 @@
 import { FatalError, isBadRecord, isTransient, messageOf } from "../../../core/errors.js";
 import type { Ledger, LedgerEntry } from "../../../core/model/writer.js";
 import type { LedgerSyntax, SqlSession } from "./driver.js";
+import { STAGING_PREFIX } from "./staging-dialect.js";
 
 export const LEDGER_TABLE = "chunkline_ledger";
+export const PUBLISH_LOG_TABLE = "chunkline_published";
+
+export function isOwnTable(name: string): boolean {
+  return name === LEDGER_TABLE || name === PUBLISH_LOG_TABLE || name.startsWith(STAGING_PREFIX);
+}
 
 /** PostgreSQL's and SQLite's. */
 export const USUAL_LEDGER_SYNTAX: LedgerSyntax = {
   keyType: "TEXT",
   textType: "TEXT",
   tableOptions: "",
-  unlessPresent: "ON CONFLICT DO NOTHING",
+  unlessPresent: () => "ON CONFLICT DO NOTHING",
 };
 
 const tableDefinition = ({ keyType, textType, tableOptions }: LedgerSyntax): string =>
@@ -47,12 +53,14 @@ class SqlLedger implements Ledger {
   async claim({ run, partition, epoch, chunks, checkpoint }: LedgerEntry): Promise<LedgerEntry | undefined> {
     const { session } = this;
     await session.rollback();
-    if (!(await this.tableExists())) await this.createTable();
+    if (!this.tableFound)
+      await createOwnTable(session, LEDGER_TABLE, tableDefinition(session.ledgerSyntax), "databases.md");
+    this.tableFound = true;
     await session.takeOver?.(`${run}/${partition}`, epoch);
     await session.begin();
     try {
       if (chunks === 0) {
-        const insert = `${INSERT} ${session.ledgerSyntax.unlessPresent}`;
+        const insert = `${INSERT} ${session.ledgerSyntax.unlessPresent("epoch")}`;
         await session.query(insert, [run, partition, epoch, 0, checkpoint]);
       }
       await session.query(RAISE_EPOCH, [epoch, run, partition, epoch]);
@@ -86,6 +94,12 @@ class SqlLedger implements Ledger {
       return changed === 1;
     } catch (cause) {
       if (!isBadRecord(cause)) throw cause;
+      if (partition < 0) {
+        const advice = "Nothing was published; fix what is in the database and run again, or load a corrected input";
+        throw new FatalError(`${this.session.place} refused the load at its commit: ${cause.message}. ${advice}`, {
+          cause,
+        });
+      }
       throw new FatalError(
         `${this.session.place} refused a chunk at its commit: ${cause.message}. A deferred constraint does not say ` +
           "which record is at fault; fix the data, or make the constraint immediate so that the record can be skipped",
@@ -100,24 +114,36 @@ class SqlLedger implements Ledger {
     return this.session.rollback();
   }
 
+  /** The rows go first, so that a late worker that makes a staging table again can tell. */
   async forget(run: string): Promise<void> {
-    if (await this.tableExists()) await this.session.query(FORGET, [run]);
+    const { session } = this;
+    if (!(this.tableFound ||= (await session.describe(LEDGER_TABLE)) !== undefined)) return;
+    await session.query(FORGET, [run]);
+    for (const name of await session.staging.list(`${STAGING_PREFIX}${run}_`)) await session.staging.drop(name);
   }
+}
 
-  private async createTable(): Promise<void> {
-    try {
-      await this.session.query(tableDefinition(this.session.ledgerSyntax));
-    } catch (cause) {
-      // Another lane may have been quicker.
-      if (await this.tableExists()) return;
-      if (isTransient(cause)) throw cause;
-      const advice = "have someone who may create tables make it, with the statement in chunkline's docs/databases.md";
-      throw new FatalError(`cannot create the table ${LEDGER_TABLE}: ${messageOf(cause)}; ${advice}`, { cause });
-    }
-  }
+export async function hasLedgerRows(session: SqlSession, run: string): Promise<boolean> {
+  return (
+    (await session.query(`SELECT 1 AS found FROM ${LEDGER_TABLE} WHERE run_id = ? LIMIT 1`, [run])).rows.length > 0
+  );
+}
 
-  /** Asked before creating it, because a user who may not create tables is refused even with IF NOT EXISTS. */
-  private async tableExists(): Promise<boolean> {
-    return (this.tableFound ||= (await this.session.describe(LEDGER_TABLE)) !== undefined);
+/** It asks first, because a user who may not create tables is refused even with IF NOT EXISTS. */
+export async function createOwnTable(
+  session: SqlSession,
+  name: string,
+  definition: string,
+  page: string,
+): Promise<void> {
+  if (await session.describe(name)) return;
+  try {
+    await session.query(definition);
+  } catch (cause) {
+    // Another lane may have been quicker.
+    if (await session.describe(name)) return;
+    if (isTransient(cause)) throw cause;
+    const advice = `have someone who may create tables make it, with the statement in chunkline's docs/${page}`;
+    throw new FatalError(`cannot create the table ${name}: ${messageOf(cause)}; ${advice}`, { cause });
   }
 }

@@ -16,7 +16,7 @@ const DRIVERS = new Map<string, () => Promise<SqlDriver>>([
   ["mariadb", mysql],
 ]);
 
-export async function openSession(context: JobContext, connection: string): Promise<SqlSession> {
+export async function openSession(context: Pick<JobContext, "connection">, connection: string): Promise<SqlSession> {
   const { url } = await context.connection(connection);
   const scheme = /^([a-z][a-z\d+.-]*):/i.exec(url)?.[1]?.toLowerCase();
   const load = DRIVERS.get(scheme ?? "");

@@ -1,15 +1,20 @@
 import { z } from "zod";
-import { BadRecordError, isBadRecord, isTransient } from "../../../core/errors.js";
+import { BadRecordError, FatalError, isBadRecord, isTransient } from "../../../core/errors.js";
 import type { StepContext } from "../../../core/model/context.js";
 import type { UninferredItem } from "../../../core/model/step.js";
-import type { Identity, Writer } from "../../../core/model/writer.js";
-import { checkOptions, functionOption, strictOptions } from "../../../core/options.js";
+import type { Writer } from "../../../core/model/writer.js";
+import { checkOptions, FLAG, functionOption, strictOptions } from "../../../core/options.js";
 import type { SqlSession } from "./driver.js";
 import { ledgerOf } from "./ledger.js";
 import { laneSession } from "./sessions.js";
 import { abridged, existingTable, statementFor, type SqlText } from "./sql-text.js";
-import { tableLoader, type TableLoader, type TableOptions } from "./table-loader.js";
+import { isAtomic, tableIdentity, tableLoader, type TableLoader, type TableOptions } from "./table-loader.js";
 import { nameOption } from "../options.js";
+import { atomicWriter } from "./atomic/atomic-writer.js";
+import { bundledSql } from "../bundled-sql.js";
+import { forgetRun } from "./forget-run.js";
+
+bundledSql.forgetRun = forgetRun;
 
 interface ConnectionOption {
   /** A connection's name, not its URL. */
@@ -27,7 +32,12 @@ export type SqlWriterOptions<Item = object> = ConnectionOption & (TableOptions<I
 const TABLE_OPTIONS = strictOptions<ConnectionOption & TableOptions<object>>({
   connection: nameOption("a connection", "shop"),
   table: nameOption("a table", "orders"),
-  mode: z.enum(["insert", "upsert", "ignore"]).optional(),
+  mode: z.enum(["insert", "upsert", "ignore", "replace", "sync"]).optional(),
+  atomic: FLAG,
+  where: z
+    .record(z.string(), z.custom(isWhereValue, { error: "use text, a number, a boolean, a Date or null" }))
+    .optional(),
+  allowEmpty: FLAG,
   key: z.union([z.string(), z.array(z.string())], "use a column's name, or a list of them").optional(),
   columns: z
     .record(z.string(), z.union([z.string(), z.number(), functionOption()], "use a field's name or a function"))
@@ -57,10 +67,14 @@ export function sqlWriter<Item = UninferredItem>(options: SqlWriterOptions<Item>
     return {
       writerIdentity: { name: "a SQL statement", options: { statement: abridged(options.statement) } },
       ledger,
+      sqlConnectionName: connection,
       target: async (context) => (await sessionOf(context)).place,
       write: async (items, context) => runForEach(await sessionOf(context), options, items),
     };
   }
+
+  checkAtomicOptions(options);
+  if (isAtomic(options)) return { ...atomicWriter(options, sessionOf), ledger, sqlConnectionName: connection };
 
   // By session, because lanes on one thread may share a writer that was made outside the factory.
   const loaders = new WeakMap<SqlSession, TableLoader<Item>>();
@@ -75,6 +89,12 @@ export function sqlWriter<Item = UninferredItem>(options: SqlWriterOptions<Item>
     writerIdentity: tableIdentity(options),
     safeToRepeat: options.mode === "upsert" || options.mode === "ignore",
     ledger,
+    sqlConnectionName: connection,
+    async tableLinks(context) {
+      const found = await existingTable(await sessionOf(context), connection, options.table);
+      const { table, outgoing } = await found.foreignKeys({ withIncoming: false });
+      return { table, parents: outgoing.map(({ parent }) => parent) };
+    },
     open: async (context) => void (await loaderOf(context)),
     target: async (context) => `table ${options.table} in ${(await sessionOf(context)).place}`,
     write: async (items, context) => (await loaderOf(context))(items),
@@ -94,11 +114,21 @@ function hasStatement<Item>(options: SqlWriterOptions<Item>): options is Connect
   return (options as Partial<StatementOptions<Item>> | undefined)?.statement !== undefined;
 }
 
-/** `mode` and `key` are left out: they decide only what becomes of a duplicate, and changing them is a usual fix. */
-function tableIdentity<Item>({ table, columns }: TableOptions<Item>): Identity {
-  const sourceOf = (from: unknown): string => (typeof from === "function" ? "a function" : String(from));
-  const sources = columns && Object.entries(columns).map(([name, from]) => [name, sourceOf(from)] as const);
-  return { name: `table "${table}"`, options: { columns: sources && Object.fromEntries(sources) } };
+function checkAtomicOptions<Item>(options: TableOptions<Item>): void {
+  const { mode, atomic, where, allowEmpty } = options;
+  const deletes = mode === "replace" || mode === "sync";
+  const refuse = (problem: string): never => {
+    throw new FatalError(`sqlWriter: ${problem}`);
+  };
+  if (deletes && atomic === false) refuse(`mode "${mode}" is always atomic; remove \`atomic: false\``);
+  if (where && !isAtomic(options)) refuse('`where` needs mode "replace" or "sync", or `atomic: true`');
+  if (allowEmpty && !deletes) refuse('`allowEmpty` needs mode "replace" or "sync"');
+}
+
+/** Not undefined, or a parameter that was left out would widen a replace to the whole table. */
+function isWhereValue(value: unknown): boolean {
+  if (value instanceof Date) return !Number.isNaN(value.getTime());
+  return value === null || ["string", "bigint", "boolean"].includes(typeof value) || Number.isFinite(value);
 }
 
 async function runForEach<Item>(

@@ -22,6 +22,8 @@ export interface Binding {
 export interface MysqlColumn extends SqlColumn, Binding {
   /** Whether the server takes a NULL for the present time, as older ones do for a TIMESTAMP NOT NULL. */
   readonly replacesNull: boolean;
+  /** As SHOW COLUMNS gives it: `auto_increment`. */
+  readonly extra: string;
 }
 
 const HALF_A_PAIR = /\p{Surrogate}/u;

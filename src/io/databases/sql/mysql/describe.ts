@@ -1,7 +1,7 @@
 import { causeChain } from "../../../../core/errors.js";
 import { type TableDescription, uniqueKeysIn } from "../base-table.js";
 import type { SqlRow } from "../driver.js";
-import { LEDGER_TABLE } from "../ledger.js";
+import { isOwnTable } from "../ledger.js";
 import { bindingOf, type MysqlColumn } from "./column-values.js";
 import type { Connection } from "./connection.js";
 import type { Failure } from "./errors.js";
@@ -15,6 +15,8 @@ const ENGINE = `
 export interface MysqlDescription extends TableDescription<MysqlColumn> {
   /** The columns of each unique index, by its name. An expression, or a column's prefix, is undefined. */
   readonly uniqueIndexes: ReadonlyMap<string, readonly (string | undefined)[]>;
+  /** Its database, if the job names one, and its own name. */
+  readonly nameParts: readonly (string | undefined)[];
   /** A view has none. */
   readonly engine: string | undefined;
   readonly rollsBack: boolean;
@@ -30,8 +32,8 @@ export async function describeTable(connection: Connection, name: string): Promi
   try {
     columns = (await connection.run(`SHOW COLUMNS FROM ${path}`)).rows.map(columnOf);
   } catch (error) {
-    // A user with grants on single tables is denied the ledger whether it exists or not.
-    const missing = name === LEDGER_TABLE ? [NO_SUCH_TABLE, ACCESS_DENIED] : [NO_SUCH_TABLE];
+    // A user with grants on single tables is denied one of ours whether it exists or not.
+    const missing = isOwnTable(name) ? [NO_SUCH_TABLE, ACCESS_DENIED] : [NO_SUCH_TABLE];
     if (causeChain(error).some((link) => missing.includes((link as Failure).errno ?? 0))) return undefined;
     throw error;
   }
@@ -45,11 +47,13 @@ export async function describeTable(connection: Connection, name: string): Promi
   for (const { index_name: index, column_name: column } of keyParts) {
     uniqueIndexes.set(index, [...(uniqueIndexes.get(index) ?? []), column]);
   }
-  const [storage] = (await connection.query(ENGINE, [parts.at(-2), parts.at(-1)])).rows;
+  const nameParts = [parts.at(-2), parts.at(-1)];
+  const [storage] = (await connection.query(ENGINE, nameParts)).rows;
   const engine = storage && String(storage.engine);
   return {
     name,
     path,
+    nameParts,
     columns,
     uniqueIndexes,
     uniqueKeys: uniqueKeysIn(keyParts, columns),
@@ -63,6 +67,7 @@ function columnOf(row: SqlRow): MysqlColumn {
   return {
     name: String(row.Field),
     type,
+    extra: String(row.Extra),
     hasDefault: row.Default !== null || row.Extra !== "",
     replacesNull: row.Null !== "YES" && type.startsWith("timestamp"),
     ...bindingOf(type),

@@ -30,6 +30,7 @@ const TRANSIENT_ERRORS = new Set([
   ...[1047, 1053, 1152, 1158, 1159, 1160, 1161, 1927, 4031], // a server or a connection that is closing
   ...[1317, 1969, 3024], // a statement that was interrupted
   ...[1792, 1836], // read-only
+  1684, // another session is creating the table
   1615, // the table was altered under a prepared statement
 ]);
 /** 1290 is any option that forbids a statement. */

@@ -4,11 +4,12 @@ import { openConnection } from "./connect.js";
 import type { Connection } from "./connection.js";
 import { describeTable, quote } from "./describe.js";
 import { takeOver } from "./take-over.js";
-import { LEDGER_TABLE } from "../ledger.js";
+import { isOwnTable } from "../ledger.js";
 import { ServerSession } from "../server-session.js";
 import { parseServerUrl, type Server } from "../server-url.js";
 import { MysqlTable, requireTransactions } from "./table.js";
 import type { Transaction } from "./transaction.js";
+import { mysqlStaging } from "./staging.js";
 
 export async function connect(url: string, lookUp: () => Promise<string>): Promise<SqlSession> {
   const server = serverAt(url);
@@ -56,9 +57,10 @@ class MysqlSession extends ServerSession<Transaction> implements SqlSession {
     keyType: "VARCHAR(64)",
     textType: "LONGTEXT",
     tableOptions: "ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin",
-    unlessPresent: "ON DUPLICATE KEY UPDATE epoch = epoch",
+    unlessPresent: (column: string) => `ON DUPLICATE KEY UPDATE ${column} = ${column}`,
   };
   readonly keyset = KEYSET;
+  readonly staging = mysqlStaging(() => this.use());
   readonly implicitCommits = IMPLICIT_COMMITS;
 
   async query(sql: string, values: readonly unknown[] = []): Promise<QueryResult> {
@@ -75,7 +77,7 @@ class MysqlSession extends ServerSession<Transaction> implements SqlSession {
 
   async describe(table: string): Promise<SqlTable | undefined> {
     const description = await describeTable(await this.use(), table);
-    if (description && table === LEDGER_TABLE) requireTransactions(description);
+    if (description && isOwnTable(table)) requireTransactions(description);
     return description && new MysqlTable(() => this.use(), description);
   }
 

@@ -1,10 +1,13 @@
 import { BadRecordError, FatalError, isBadRecord } from "../../../../core/errors.js";
 import { BaseTable } from "../base-table.js";
-import type { RowBatch, SqlColumn, WriteMode } from "../driver.js";
+import type { RowBatch, Sql, SqlColumn, WriteMode } from "../driver.js";
 import { bulkStatementsOf } from "./bulk-statements.js";
 import type { Connection } from "./connection.js";
 import { quote, type MysqlDescription } from "./describe.js";
 import { type Statement, statementsOf } from "./statements.js";
+import type { ForeignKeys, TableDefinition } from "../staging-dialect.js";
+import { definitionOf, foreignKeysOf } from "./staging.js";
+import type { MysqlColumn } from "./column-values.js";
 
 const DUPLICATE_INDEX = /^Duplicate entry .* for key '(.+)'$/s;
 const ROW_NUMBER = / at row (\d+)$/;
@@ -50,6 +53,30 @@ export class MysqlTable extends BaseTable<MysqlDescription> {
       ignored += await running;
     }
     return ignored;
+  }
+
+  /** Left as text, an exact number would be compared as a float; left as a number, text would be. */
+  parameter(column: SqlColumn, value: unknown): Sql {
+    const { bind, form, type } = column as MysqlColumn;
+    const bound = bind(value);
+    if (form === "integer" || type.startsWith("decimal")) {
+      const scale = String(bound).split(".")[1]?.length ?? 0;
+      return scale === 0
+        ? { text: "?", values: [BigInt(bound as string | number)] }
+        : { text: `CAST(? AS DECIMAL(65, ${scale}))`, values: [bound] };
+    }
+    if (type.startsWith("bit"))
+      return { text: "?", values: [BigInt(`0x0${Buffer.from(bound as Uint8Array).toString("hex")}`)] };
+    return { text: "?", values: [type.startsWith("float") ? Math.fround(bound as number) : bound] };
+  }
+
+  async foreignKeys({ withIncoming }: { readonly withIncoming: boolean }): Promise<ForeignKeys> {
+    return foreignKeysOf(await this.connection(), this.description, withIncoming);
+  }
+
+  async definition(): Promise<TableDefinition> {
+    requireTransactions(this.description);
+    return definitionOf(this.connection, this.description);
   }
 
   private async send(

@@ -10,6 +10,7 @@ import type { PostgresConnection } from "./connection.js";
 import { describeTable } from "./describe.js";
 import { numberPlaceholders } from "./statement-text.js";
 import { PostgresTable } from "./table.js";
+import { postgresStaging } from "./staging.js";
 
 /** `lookUp` gives the URL again for each new connection, so that a rotated secret is followed. */
 export async function connect(url: string, lookUp = (): Promise<string> => Promise.resolve(url)): Promise<SqlSession> {
@@ -41,6 +42,7 @@ class PostgresSession extends ServerSession<PostgresConnection> implements SqlSe
   readonly quote = quote;
   readonly ledgerSyntax = USUAL_LEDGER_SYNTAX;
   readonly keyset = { comparesRows: true };
+  readonly staging = postgresStaging(() => this.live());
   private openers: readonly string[] = [];
 
   async query(sql: string, values: readonly unknown[] = []): Promise<QueryResult> {

@@ -1,6 +1,6 @@
 import { BadRecordError, isBadRecord } from "../../../../core/errors.js";
 import { BaseTable, conflictClause, foldCase, quote } from "../base-table.js";
-import type { RowBatch, SqlColumn, WriteMode } from "../driver.js";
+import type { RowBatch, Sql, SqlColumn, WriteMode } from "../driver.js";
 import type { PostgresConnection } from "./connection.js";
 import {
   binaryCopyData,
@@ -12,6 +12,8 @@ import {
 import type { PostgresDescription } from "./describe.js";
 import { copyRowOf, sqlStateOf } from "./errors.js";
 import { arrayLiteral } from "./types/arrays.js";
+import type { ForeignKeys, TableDefinition } from "../staging-dialect.js";
+import { definitionOf, foreignKeysOf } from "./staging.js";
 
 /** One INSERT may not update a row twice. */
 const ROW_MET_TWICE = "21000";
@@ -38,6 +40,19 @@ export class PostgresTable extends BaseTable<PostgresDescription> {
     } catch (error) {
       throw this.located(error, batch);
     }
+  }
+
+  parameter(column: SqlColumn, value: unknown): Sql {
+    const { encoder, castType } = column as PostgresColumn;
+    return { text: `CAST(CAST(? AS text) AS ${castType})`, values: [encoder.text(value)] };
+  }
+
+  foreignKeys(): Promise<ForeignKeys> {
+    return foreignKeysOf(this.connection(), this.path);
+  }
+
+  definition(): Promise<TableDefinition> {
+    return definitionOf(this.connection, this);
   }
 
   /** Gives how many rows were inserted or updated, as do the methods that it calls. */

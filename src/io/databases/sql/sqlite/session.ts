@@ -7,6 +7,7 @@ import { bindValues } from "../values/refusal.js";
 import { SqliteConnection } from "./connection.js";
 import { SqliteTable } from "./table.js";
 import { type SqliteValue, toSqlite } from "./values.js";
+import { sqliteStaging } from "./staging.js";
 
 /** How long to wait for the write lock while nobody commits. */
 const LOCK_WAIT_MS = 30_000;
@@ -54,6 +55,7 @@ class SqliteSession implements SqlSession {
   readonly place: string;
   readonly ledgerSyntax = USUAL_LEDGER_SYNTAX;
   readonly keyset = { comparesRows: true };
+  readonly staging = sqliteStaging((sql, values) => this.query(sql, values));
   private queue: Promise<unknown> = Promise.resolve();
 
   constructor(

@@ -1,8 +1,10 @@
 import { BadRecordError, isBadRecord, messageOf } from "../../../../core/errors.js";
 import { BaseTable, conflictClause, foldCase, quote, type TableDescription } from "../base-table.js";
-import type { RowBatch, SqlColumn, WriteMode } from "../driver.js";
+import type { RowBatch, Sql, SqlColumn, WriteMode } from "../driver.js";
 import type { SqliteConnection } from "./connection.js";
 import { affinityOf, type SqliteValue, toSqlite } from "./values.js";
+import type { ForeignKeys, TableDefinition } from "../staging-dialect.js";
+import { definitionOf, foreignKeysOf } from "./staging.js";
 
 // Binding costs far more than a call, so larger statements gain little, and they make a bad record costlier to find.
 const ROWS_PER_STATEMENT = 128;
@@ -30,6 +32,18 @@ export class SqliteTable extends BaseTable<SqliteDescription> {
     const inserted = this.insertTogether(batch, values, tail) ?? this.insertOneByOne(batch, values, tail);
     // SQLite does not count what a view's triggers insert.
     return this.description.isView || how.mode === "upsert" ? 0 : batch.records.length - inserted;
+  }
+
+  parameter({ type }: SqlColumn, value: unknown): Sql {
+    return { text: "?", values: [toSqlite(value, affinityOf(type, this.description.strict))] };
+  }
+
+  foreignKeys(): Promise<ForeignKeys> {
+    return foreignKeysOf(this.connection(), this.name);
+  }
+
+  definition(): Promise<TableDefinition> {
+    return definitionOf(this.connection, this.name, this.description.strict);
   }
 
   /** Undefined, with nothing inserted, if a record is at fault or one statement cannot take them. */

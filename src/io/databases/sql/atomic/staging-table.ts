@@ -1,0 +1,181 @@
+import { BadRecordError, FatalError, isBadRecord, isTransient, messageOf } from "../../../../core/errors.js";
+import type { ContextValues } from "../../../../core/model/context.js";
+import type { StagingContext, WriteResult } from "../../../../core/model/writer.js";
+import type { RowBatch, SqlRow, SqlTable, WriteMode } from "../driver.js";
+import { hasLedgerRows } from "../ledger.js";
+import { rowBatches } from "../row-batches.js";
+import { GIVEN_COLUMN, ORDER_COLUMN } from "../staging-dialect.js";
+import { outsideWhere, type RowCheck, rowChecks } from "./row-checks.js";
+import { changeRows, joined, lookUp, sql, value } from "./sql.js";
+import type { Target } from "./target.js";
+
+/** What a partition has staged. It is kept in its `writerContext`, and so commits with the rows. */
+export interface Staged {
+  readonly rows: number;
+  /** The rows, and the records that were ignored. */
+  readonly records: number;
+  /** The columns that some record filled, and those that some record did not. */
+  readonly given: readonly string[];
+  readonly lacked: readonly string[];
+}
+
+/** Leaves room for 900,000 partitions among the integers that a number holds. */
+const RECORDS_PER_PARTITION = 1e10;
+
+export function stagedIn(writerContexts: readonly ContextValues[]): Staged {
+  const all = writerContexts as readonly Partial<Staged>[];
+  return {
+    rows: all.reduce((total, { rows = 0 }) => total + rows, 0),
+    records: all.reduce((total, { records = 0 }) => total + records, 0),
+    given: [...new Set(all.flatMap(({ given = [] }) => given))],
+    lacked: [...new Set(all.flatMap(({ lacked = [] }) => lacked))],
+  };
+}
+
+/** Gives the table, which it makes if no other lane has. */
+export async function stagingTableFor(target: Target, name: string, indexesOrder: boolean): Promise<SqlTable> {
+  const { session, definition, upserts, uniqueKeys, table } = target;
+  const found = await session.describe(name);
+  if (found) return found;
+  try {
+    await definition.createStaging({ name, isUnique: !upserts, indexes: upserts ? uniqueKeys : [], indexesOrder });
+  } catch (cause) {
+    if (isTransient(cause)) throw cause;
+    if (!(await session.describe(name))) {
+      throw new FatalError(
+        `cannot create a staging table for "${table.name}": ${messageOf(cause)}; ` +
+          "chunkline's docs/whole-loads.md lists the grants",
+        { cause },
+      );
+    }
+  }
+  const created = await session.describe(name);
+  if (created) return created;
+  throw new FatalError(`the staging table ${name} was dropped as soon as it was made`);
+}
+
+/** One partition's way into the staging table. */
+export class StagingTable {
+  private constructor(
+    private readonly target: Target,
+    private readonly table: SqlTable,
+    private readonly checks: readonly RowCheck[],
+    private readonly partition: number,
+  ) {}
+
+  static async open(target: Target, { stepRun, partitionIndex, stagedTables }: StagingContext): Promise<StagingTable> {
+    const { session, mode, where, foreignKeys, uniqueKeys } = target;
+    const name = target.stagingName(stepRun);
+    const hasChecks =
+      Object.keys(where).length + foreignKeys.outgoing.length > 0 || (mode !== "replace" && uniqueKeys.length > 0);
+    const table = await stagingTableFor(target, name, hasChecks);
+    // A worker that wakes after the run was cleaned up must leave nothing behind.
+    if (!(await hasLedgerRows(session, stepRun))) {
+      await session.staging.drop(name);
+      throw new FatalError("the step's rows in the ledger were removed while it ran; run with --start-over");
+    }
+    return new StagingTable(target, table, await rowChecks(target, table.path, stagedTables), partitionIndex);
+  }
+
+  /** Inside the chunk's transaction. */
+  async write(items: readonly unknown[], writerContext: ContextValues): Promise<WriteResult> {
+    const { target, table } = this;
+    const before = stagedIn([writerContext]);
+    const first = this.partition * RECORDS_PER_PARTITION + before.records;
+    const last = first + items.length - 1;
+    const { rows, given, lacked, mayBeOutside } = this.rowsOf(items, first);
+
+    const ignored = await this.insert(rows);
+    if (mayBeOutside) await this.check(outsideWhere(target, table.path), first, last);
+    const present = await this.removeThoseInTarget(first, last);
+    if (ignored > 0 && present > 0 && target.ignoredKeys.length > 1) {
+      throw new BadRecordError("a record was ignored for one that is itself ignored; they must be written apart");
+    }
+    for (const check of this.checks) await this.check(check, first, last);
+
+    const filtered = ignored + present;
+    const added = { rows: items.length - filtered, records: items.length, given: [...given], lacked: [...lacked] };
+    Object.assign(writerContext, stagedIn([writerContext, added]));
+    return { filtered };
+  }
+
+  private rowsOf(
+    items: readonly unknown[],
+    first: number,
+  ): { rows: SqlRow[]; given: Set<string>; lacked: Set<string>; mayBeOutside: boolean } {
+    const { target, table } = this;
+    const [given, lacked] = [new Set<string>(), new Set<string>()];
+    const rows: SqlRow[] = [];
+    let mayBeOutside = false;
+    // As for an upsert, so that the records of a batch fill just the same columns.
+    for (const batch of rowBatches(target.table, items, { mode: "upsert" })) {
+      const fieldOf = this.fieldsOf(batch);
+      const hasOther = (name: string, usual: (value: unknown) => boolean): boolean =>
+        fieldOf.has(name) && batch.records.some((record) => !usual(record[fieldOf.get(name)!]));
+      const isGiven = (name: string): boolean => fieldOf.has(name) || Object.hasOwn(target.where, name);
+      for (const { name } of target.table.columns) (isGiven(name) ? given : lacked).add(name);
+      for (const name of target.definition.serial) if (hasOther(name, (one) => one !== null)) lacked.add(name);
+
+      const added: [string, unknown][] = [];
+      for (const [name, wanted] of Object.entries(target.where)) {
+        if (!fieldOf.has(name)) added.push([name, wanted]);
+        mayBeOutside ||= hasOther(name, (one) => one === wanted);
+      }
+      if (target.upserts) {
+        const own = table.columns.filter(({ name }) => name !== ORDER_COLUMN && name !== GIVEN_COLUMN);
+        added.push([GIVEN_COLUMN, own.map(({ name }) => Number(isGiven(name))).join("")]);
+      }
+      for (const record of batch.records) {
+        const row: SqlRow = { [ORDER_COLUMN]: 0, ...record };
+        row[ORDER_COLUMN] = first + rows.length;
+        for (const [name, constant] of added) row[name] = constant;
+        rows.push(row);
+      }
+    }
+    return { rows, given, lacked, mayBeOutside };
+  }
+
+  /** By column. */
+  private fieldsOf({ columns, fields }: RowBatch): Map<string, string> {
+    const unknown = columns.find(({ name }) => !this.table.column(name));
+    if (!unknown) return new Map(columns.map(({ name }, index) => [name, fields[index]!]));
+    throw new FatalError(
+      `table "${this.target.table.name}" got its column "${unknown.name}" after this load began; run with --start-over`,
+    );
+  }
+
+  /** Gives how many were ignored. */
+  private async insert(rows: readonly SqlRow[]): Promise<number> {
+    const { target, table } = this;
+    const key = target.key?.map((name) => table.column(name)!);
+    const how: WriteMode = target.mode === "ignore" ? { mode: "ignore", key } : { mode: "insert" };
+    let ignored = 0;
+    try {
+      for (const batch of rowBatches(table, rows, how)) ignored += await table.insert(batch, how);
+      return ignored;
+    } catch (error) {
+      if (!isBadRecord(error)) throw error;
+      const { message, index, column, cause } = error;
+      throw new BadRecordError(target.inOwnNames(message, table.name), { index, column, cause });
+    }
+  }
+
+  private async removeThoseInTarget(first: number, last: number): Promise<number> {
+    const { target, table } = this;
+    const { path } = target.table;
+    const found = target.ignoredKeys.map((key) => lookUp(path, target.same(key, path, table.path)));
+    if (found.length === 0) return 0;
+    const range = sql`${ORDER_COLUMN} BETWEEN ${value(first)} AND ${value(last)}`;
+    return changeRows(target.session, sql`DELETE FROM ${table.path} WHERE ${range} AND (${joined(found, " OR ")})`);
+  }
+
+  private async check(check: RowCheck, first: number, last: number): Promise<void> {
+    const { text, values } = sql`
+      SELECT MIN(${ORDER_COLUMN}) AS place FROM ${this.table.path}
+      WHERE ${ORDER_COLUMN} BETWEEN ${value(first)} AND ${value(last)} AND ${check.fails(last)}`;
+    const { place } = (await this.target.session.query(text, values)).rows[0]!;
+    if (place === null) return;
+    const column = check.columns.length === 1 ? check.columns[0] : undefined;
+    throw new BadRecordError(check.reason, { index: Number(place) - first, column });
+  }
+}

@@ -1,0 +1,103 @@
+// What atomic loads need of a database, and what the drivers share in giving it.
+import { FatalError } from "../../../core/errors.js";
+
+export const STAGING_PREFIX = "chunkline_stage_";
+/** A staged row's place in the input. */
+export const ORDER_COLUMN = "chunkline_order";
+/** For an upsert: a 1 for each column that the record filled, and a 0 for each other. */
+export const GIVEN_COLUMN = "chunkline_given";
+/** A session that still uses a staging table must not hold up an operator's command. */
+export const DROP_WAIT_SECONDS = 5;
+
+/** Tables are named as SQL text, in one spelling whatever the job calls them. */
+export interface ForeignKey {
+  readonly child: string;
+  readonly parent: string;
+  readonly columns: readonly string[];
+  readonly parentColumns: readonly string[];
+  /** The user may see fewer of the parent's rows than the key does. */
+  readonly hidesRows?: boolean;
+}
+
+export interface ForeignKeys {
+  /** This table, as the keys spell it. */
+  readonly table: string;
+  readonly outgoing: readonly ForeignKey[];
+  readonly incoming: readonly ForeignKey[];
+  /** Tables that the user cannot see may point at it too. */
+  readonly mayHaveMore?: boolean;
+}
+
+export interface StagingLayout {
+  readonly name: string;
+  /** Whether it has the target's unique keys. If not, it has `indexes`, and may hold a key more than once. */
+  readonly isUnique: boolean;
+  readonly indexes: readonly (readonly string[])[];
+  /** Whether rows are looked up by `ORDER_COLUMN`. */
+  readonly indexesOrder: boolean;
+}
+
+export interface TableDefinition {
+  /** The columns that are computed from others. */
+  readonly generated: readonly string[];
+  /** Those that a sequence fills. A staged row has NULL there unless its record had a value. */
+  readonly serial: readonly string[];
+  /** Those that a trigger may change before the constraints see them. Staging does not judge these. */
+  readonly setByTrigger: readonly string[];
+  /** The target's constraints, in the order in which `constraintName` numbers their copies. */
+  readonly constraints: readonly string[];
+  /** Makes a table with the target's types, defaults and checks, and with no foreign key or trigger. All or nothing. */
+  createStaging(layout: StagingLayout): Promise<void>;
+}
+
+export interface StagingDialect {
+  /** Comes between an INSERT's columns and its SELECT. */
+  readonly insertOptions: string;
+  /** Whether an UPDATE names a second table before SET, and not in a FROM. */
+  readonly joinsBeforeSet: boolean;
+  /** Counts a staging table's rows, and keeps others from changing them until the transaction ends. */
+  freezing(path: string): { readonly before: readonly string[]; readonly afterCount: string };
+  /** The staging tables, by the start of their names. */
+  list(prefix: string): Promise<string[]>;
+  /** Outside a transaction. */
+  drop(name: string): Promise<void>;
+}
+
+export const constraintName = (staging: string, index: number): string => `${staging}_${index}`;
+
+/** From catalog rows of `id`, `child`, `parent`, `child_column` and `parent_column`, in the order of each key's columns. */
+export function foreignKeysIn(table: string, rows: readonly Record<string, unknown>[]): ForeignKeys {
+  const idOf = (row: Record<string, unknown>): string => `${String(row.child)} ${String(row.id)}`;
+  const all = [...new Set(rows.map(idOf))].map((id): ForeignKey => {
+    const parts = rows.filter((row) => idOf(row) === id);
+    return {
+      child: String(parts[0]!.child),
+      parent: String(parts[0]!.parent),
+      columns: parts.map((row) => String(row.child_column)),
+      parentColumns: parts.map((row) => String(row.parent_column)),
+      hidesRows: parts[0]!.hides_rows === true,
+    };
+  });
+  return {
+    table,
+    outgoing: all.filter(({ child }) => child === table),
+    incoming: all.filter(({ parent }) => parent === table),
+  };
+}
+
+/** The columns that the triggers' code assigns to. Code that cannot be read may assign to any. */
+export function columnsSetBy(triggers: readonly (string | null)[], columns: readonly string[]): string[] {
+  const ASSIGNED = /(?:^|[;,]|\b(?:begin|then|else|loop|set)\b)\s*new\s*\.\s*("[^"]+"|`[^`]+`|[^\s:=]+)\s*:?=/gi;
+  const INTO = /\binto\s+(?:strict\s+)?new\b|\bnew\s*:?=/i;
+  if (triggers.some((code) => code === null || INTO.test(code))) return [...columns];
+  const assigned = triggers
+    .flatMap((code) => [...code!.replace(/--.*|\/\*[^]*?\*\//g, " ").matchAll(ASSIGNED)])
+    .map(([, name]) => name!.replace(/^["`]|["`]$/g, "").toLowerCase());
+  return columns.filter((name) => assigned.includes(name.toLowerCase()));
+}
+
+export function notATable(name: string): FatalError {
+  return new FatalError(
+    `"${name}" is not an ordinary table, so it cannot be loaded atomically; name the table behind it`,
+  );
+}
