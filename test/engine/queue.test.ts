@@ -76,7 +76,7 @@ test("a corrected file that was queued before its original failed does not doubl
   expect(await client.wait(executionId)).toMatchObject({ status: "FAILED", failure });
   expect(counts()).toMatchObject({ n: 60, ids: 60 });
 
-  await client.abandon(executionId);
-  expect((await client.run("load", { file: "fixed.csv" }, { force: true })).status).toBe("COMPLETED");
+  expect((await client.run("load", { file: "fixed.csv" })).status).toBe("COMPLETED");
+  await expect(client.run("load", { file: "fixed.csv" })).rejects.toMatchObject({ exitStatus: "ALREADY_COMPLETED" });
   expect(counts()).toMatchObject({ n: 100, ids: 100 });
 });

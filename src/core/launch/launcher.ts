@@ -27,6 +27,7 @@ import { isRunning } from "../operations/reports.js";
 import { listRelease1Instances } from "./unfinished.js";
 import { startCorrection } from "./correction/correct.js";
 import { findRepeated } from "./correction/recognize.js";
+import { stepsOf } from "../repository/step-reports.js";
 
 interface LaunchOptions extends StartOptions {
   /** Of the firing that launches the job, or launched its parent. It is part of the instance's identity. */
@@ -127,8 +128,9 @@ export class Launcher {
     const resumed = isReplaced ? undefined : last;
     if (resumed) await this.checkResumable(resumed);
     const launch = this.launchOf(identity, options);
-    const repeated =
-      this.job.onChangedInput === "startOver" ? undefined : await findRepeated(launch, resumed && instance);
+    // An instance that never came to a step has nothing to resume, and may itself be a correction of another.
+    const own = resumed && (await stepsOf(this.repository, resumed.instanceId)).length > 0 ? instance : undefined;
+    const repeated = this.job.onChangedInput === "startOver" ? undefined : await findRepeated(launch, own);
     if (repeated && options.startOver && !isRunning(repeated.instance.latest.value.status)) {
       await abandonInstance(this.runtime, repeated.instance);
       return undefined;
@@ -140,7 +142,7 @@ export class Launcher {
       options,
       repeated?.instance.latest.value.instanceKey,
     );
-    if (repeated) return startCorrection(launch, repeated);
+    if (repeated) return startCorrection(launch, repeated, own ? undefined : instance);
     const instanceKey = last?.instanceKey ?? identity.instanceKey;
     const warning = isReplaced ? await repeatWarning(this.repository, last!) : undefined;
     return startExecution({ ...launch, warning, identity: { ...identity, instanceKey } }, instance, resumed);

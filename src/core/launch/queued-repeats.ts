@@ -27,8 +27,7 @@ export async function checkQueuedRepeats(
   if (!repeated) return;
   throw new FatalError(
     `this input repeats records that execution ${repeated.instance.latest.value.id} wrote while this launch was queued, ` +
-      "and nothing of it was written. To go on from there with it as the corrected file, " +
-      `run: chunkline abandon ${execution.id}, and launch it again with --force`,
+      "and nothing of it was written. Launch it again, and it goes on from there as the corrected file",
   );
 }
 

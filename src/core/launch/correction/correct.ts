@@ -32,11 +32,17 @@ import { startExecution, type Launch } from "../new-execution.js";
 import { DraftStep } from "./draft-step.js";
 import { joined, matchRecords } from "./match-records.js";
 import { runOf, wouldDouble, type Repeated, type StartedStep } from "./recognize.js";
+import type { Instance } from "../instances.js";
+import { isFinished, unlistAsUnfinished } from "../unfinished.js";
 
-/** Undefined means that the instance has changed, and must be looked at again. */
+/**
+ * `superseded` is an instance under the launch's own key, which is to lead to the corrected one from now on.
+ * Undefined means that an instance has changed, and must be looked at again.
+ */
 export async function startCorrection(
   launch: Launch,
   { instance, steps }: Repeated,
+  superseded?: Instance,
 ): Promise<ExecutionRecord | undefined> {
   const { runtime, job } = launch;
   const last = instance.latest.value;
@@ -57,6 +63,7 @@ export async function startCorrection(
       throw refusal(last, messageOf(error));
     });
     await Promise.all(drafts.map(({ step }) => step.resources.close()));
+    if (superseded) correction.push(...supersede(superseded));
     const identity = { ...launch.identity, instanceKey: last.instanceKey };
     started = await startExecution({ ...launch, identity, correction }, instance, last);
   } finally {
@@ -70,6 +77,13 @@ export async function startCorrection(
     await Promise.allSettled([staging, hashes].map((folder) => run.storage.deleteFolder(folder)));
   }
   return started;
+}
+
+function supersede({ stored, latest }: Instance): Change[] {
+  const abandon = isFinished(latest.value)
+    ? []
+    : [patch(latest, { status: "ABANDONED" }), ...unlistAsUnfinished(latest.value)];
+  return [{ remove: stored.key, expect: stored.revision }, ...abandon];
 }
 
 function refusal(last: ExecutionRecord, reason: string): RefusedError {

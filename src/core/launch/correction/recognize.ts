@@ -8,7 +8,7 @@ import { allSteps, type ChunkStep } from "../../model/job.js";
 import { fieldsOf, isIdentifying, isInputFile } from "../../model/params.js";
 import type { Writer } from "../../model/writer.js";
 import { isRunning } from "../../operations/reports.js";
-import { keys } from "../../repository/keys.js";
+import { keys, type Pointer, type RangeOf } from "../../repository/keys.js";
 import {
   doublesRepeats,
   hasPublished,
@@ -107,12 +107,21 @@ export function wouldDouble({ stored: { value: step }, partitions }: StartedStep
 
 async function* candidatesFor(launch: Launch): AsyncGenerator<Instance> {
   const { runtime, job } = launch;
-  const listed = await new Repository(runtime.store).all(keys.unfinished(job.name));
+  const repository = new Repository(runtime.store);
+  const listed = await repository.all(keys.unfinished(job.name));
   const alike = listed.filter(({ params }) => {
     const files = otherFiles(launch, params);
     return files && files.length + launch.identity.inputs.length > 0;
   });
-  for (const { instanceKey } of alike.sort((a, b) => (a.id < b.id ? 1 : -1)).slice(0, MAX_CANDIDATES)) {
+  if (alike.length === 0) return;
+  // Those that have ended come first, so that a burst of drops hides none. A queued launch is compared when it starts.
+  const idsIn = async (range: RangeOf<Pointer>): Promise<Set<string>> =>
+    new Set((await repository.all(range)).map(({ executionId }) => executionId));
+  const [queued, running] = await Promise.all([idsIn(keys.queue(job.name)), idsIn(keys.running())]);
+  const ranked = alike
+    .filter(({ id }) => !queued.has(id))
+    .sort((a, b) => Number(running.has(a.id)) - Number(running.has(b.id)) || (a.id < b.id ? 1 : -1));
+  for (const { instanceKey } of ranked.slice(0, MAX_CANDIDATES)) {
     const instance = await findInstance(runtime, job.name, instanceKey);
     if (instance && !isFinished(instance.latest.value)) yield instance;
   }
