@@ -39,4 +39,12 @@ test.concurrent("a pattern runs each job, and restart, next, history and graph f
   ]);
   expect(ended.json).toMatchObject({ status: "COMPLETED", params: { day: 2 } });
   expect(older.json.items).toMatchObject([{ params: { day: 1 } }]);
+
+  expect(await stack.chunkline(["backfill", "op-daily", "day=2..3"])).toMatchObject({
+    code: 0,
+    json: [
+      { outcome: "skipped", executionId },
+      { outcome: "completed", params: { day: 3 } },
+    ],
+  });
 });

@@ -170,7 +170,7 @@ export interface Plan {
   readonly context?: EncodedValues;
   /** Set if it goes on from runs on other files, whose ledger rows it is to remove, with how many records they wrote. */
   readonly corrects?: { readonly runs: readonly string[]; readonly records: number };
-  /** Its last `check` failed. */
+  /** `check` or `skip.percent` refused the records when they were last judged. */
   readonly failedCheck?: boolean;
   /** The start of the step in which its readers and writers were last found to fit what is written. */
   readonly verifiedIn?: number;

@@ -80,7 +80,7 @@ async function launchNext(step: ClaimedStep<JobStep>, before: Children, entry: J
   const children = { ...before, launched: before.launched + 1 };
   const params = (decodeValue(entry) ?? {}) as Params;
   const withLatest = (child: ExecutionRecord): Promise<Children> =>
-    withChild(step, { ...children, latest: [...children.latest, child.id].slice(-LATEST_KEPT) }, child);
+    withChild(step, { ...children, latest: [...new Set([...children.latest, child.id])].slice(-LATEST_KEPT) }, child);
   try {
     return await withLatest(await launchChild(step, nextKey(step, before), params));
   } catch (error) {
