@@ -4,7 +4,7 @@ import { Secret } from "aws-cdk-lib/aws-secretsmanager";
 import { BatchJobs, type JobSettings } from "./index.js";
 
 const JOBS_BY_CONNECTION = {
-  shop: ["import-orders"],
+  shop: ["import-orders", "refresh-prices"],
   staff: ["import-employees"],
   bank: ["generate-cards", "card-statements"],
   mongo: ["generate-cards-mongodb", "card-statements-mongodb"],

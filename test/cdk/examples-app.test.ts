@@ -19,6 +19,7 @@ test("the root app deploys the examples of just those connections whose secrets 
     "convert-orders": [],
     "xml-to-csv": [],
     "import-orders": [["CHUNKLINE_SECRET_SHOP", "prod/shop"]],
+    "refresh-prices": [["CHUNKLINE_SECRET_SHOP", "prod/shop"]],
     "generate-cards": [["CHUNKLINE_SECRET_BANK", arn]],
     "card-statements": [["CHUNKLINE_SECRET_BANK", arn]],
   });

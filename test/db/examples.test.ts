@@ -6,6 +6,7 @@ import generator from "../../examples/card-statements/generate-cards-mongodb.job
 import { probeBundle } from "../cdk/bundled-probe.js";
 import { cardStatementsContract, sqlBank } from "../examples/card-statements-contract.js";
 import { importContract } from "../examples/import-contract.js";
+import { pricesContract } from "../examples/prices-contract.js";
 import { freshDatabase, serverUrl } from "./support/databases.js";
 
 const mongoUrl = (name) =>
@@ -14,6 +15,7 @@ const mongoUrl = (name) =>
 describe.each(["postgres", "mysql"])("on %s", (kind) => {
   const emptyDatabase = async () => (await freshDatabase(kind)).url;
   importContract(emptyDatabase);
+  pricesContract(emptyDatabase);
   cardStatementsContract(async () => sqlBank(await emptyDatabase()), 500);
 });
 

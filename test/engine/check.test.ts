@@ -144,5 +144,6 @@ describe("the manual's control totals", () => {
     const kit = await payments();
     const { failure } = await kit.run({ file: "in.csv", records: RECORDS, cents: total + 1n });
     expect(failure.message).toBe(`found 12000 records and ${total} cents, not 12000 and ${total + 1n}`);
+    expect(await kit.sql("bank", "SELECT * FROM payments")).toEqual([]);
   });
 });

@@ -12,10 +12,11 @@ import { Postponed } from "../retry.js";
 import type { ClaimedStep } from "../step/claimed-step.js";
 import { SkipLimitError } from "./chunk.js";
 
-/** Once in each start of the step, unless an earlier one has begun to publish. */
+/** Once in each start of the step, unless an earlier one may have published: a check could then meet its own output. */
 export function needsCheck({ run, definition, record }: ClaimedStep<ChunkStep>): boolean {
-  const { checkedIn, failedCheck, committed, published = 0, publishing } = record.plan!;
-  if (checkedIn === record.starts || committed || published > 0 || publishing !== undefined) return false;
+  const { checkedIn, failedCheck, committed, committing, published = 0, publishing } = record.plan!;
+  const mayHavePublished = committed === true || committing !== undefined || published > 0 || publishing !== undefined;
+  if (checkedIn === record.starts || mayHavePublished) return false;
   return (
     Boolean(definition.check ?? failedCheck) || (definition.skip ?? run.runtime.defaults.skip)?.percent !== undefined
   );
