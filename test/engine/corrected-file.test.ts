@@ -247,6 +247,25 @@ describe("a file that repeats written records is refused, and changes nothing,",
   });
 });
 
+test("a file that the launch cannot read is refused, since the step might read it", async () => {
+  let isDenied = false;
+  const reader = ({ params }) => {
+    const real = csvReader(params.file, { schema: Row });
+    const open = (...args) => {
+      if (!isDenied) return real.open(...args);
+      isDenied = false;
+      throw new Error("access denied");
+    };
+    return { ...real, open };
+  };
+  const { send, rows } = site(loading({ reader, keeps: true }));
+  await send("in.csv", csv(BROKEN));
+  isDenied = true;
+  await expect(send("b.csv", csv(FIXED))).rejects.toThrow(/cannot tell whether .*: access denied/);
+  await send("b.csv", csv(FIXED));
+  expect(await rows()).toEqual(FIXED);
+});
+
 test("a table that was emptied by hand fails the correction, and --start-over loads it all", async () => {
   const { send, rows, kit } = site();
   await send("in.csv", csv(BROKEN));

@@ -2,7 +2,7 @@
 import { BLOCK_RECORDS, hashesOf, sampleOf, writtenBlocks, type Sample } from "../../engine/chunk/hash-log.js";
 import { endsOperation } from "../../engine/results.js";
 import { Run } from "../../engine/run.js";
-import { isTransient, RefusedError } from "../../errors.js";
+import { isTransient, messageOf, RefusedError } from "../../errors.js";
 import { canonicalJson, type Json } from "../../json.js";
 import { allSteps, type ChunkStep } from "../../model/job.js";
 import { fieldsOf, isIdentifying, isInputFile } from "../../model/params.js";
@@ -20,9 +20,9 @@ import {
 } from "../../repository/records.js";
 import { Repository, type Stored } from "../../repository/repository.js";
 import { RunFolders } from "../../repository/staged-files.js";
-import { findInstance, type Instance } from "../instances.js";
+import { alreadyCompleted, alreadyRunning, findInstance, type Instance } from "../instances.js";
 import type { Launch } from "../new-execution.js";
-import { isFinished } from "../unfinished.js";
+import { instanceHasWritten, isFinished } from "../unfinished.js";
 import { CannotCompare, DraftStep } from "./draft-step.js";
 import { FileHead, joined } from "./match-records.js";
 import { storedStepsOf } from "../../repository/step-reports.js";
@@ -34,6 +34,8 @@ const MAX_CANDIDATES = 50;
 const HEAD_RECORDS = { ended: 200_000, running: 5_000 };
 /** Of a step's partitions, those whose records can lie within the head. */
 const PARTITIONS_SEARCHED = 16;
+/** Of a partition, enough to tell by. */
+const TELLING_RECORDS = 100;
 
 export interface StartedStep {
   readonly stored: Stored<StepRecord>;
@@ -78,10 +80,25 @@ export async function findRepeated(launch: Launch, own: Instance | undefined): P
         if (head && (await isRepeatedBy(launch, instance, step, head, drafts))) return { instance, steps };
       }
     }
+    if (!own) await refuseIfOvertaken(launch);
     return undefined;
   } finally {
     for (const draft of drafts) await draft.discard();
   }
+}
+
+/** A concurrent launch of the same file may have corrected an instance, which then no longer looks like a repeat. */
+async function refuseIfOvertaken({ runtime, job, identity, options }: Launch): Promise<void> {
+  if (options.force || options.startOver) return;
+  const repository = new Repository(runtime.store);
+  const alias = await repository.get(keys.alias(job.name, identity.instanceKey));
+  const last = alias && (await findInstance(runtime, job.name, alias.value))?.latest.value;
+  if (!last) return;
+  if (last.status === "COMPLETED") throw alreadyCompleted(last);
+  if (isRunning(last.status)) throw alreadyRunning(last);
+  if (!(await instanceHasWritten(repository, last))) return;
+  const message = `job "${job.name}" ran this input as execution ${last.id} during this launch; run it again to resume that`;
+  throw new RefusedError("RESTART_REFUSED", message, { executionId: last.id });
 }
 
 /** A view of the instance, with these parameters, that lasts as long as a launch may. */
@@ -122,8 +139,13 @@ async function* candidatesFor(launch: Launch): AsyncGenerator<Instance> {
     .filter(({ id }) => !queued.has(id))
     .sort((a, b) => Number(running.has(a.id)) - Number(running.has(b.id)) || (a.id < b.id ? 1 : -1));
   for (const { instanceKey } of ranked.slice(0, MAX_CANDIDATES)) {
-    const instance = await findInstance(runtime, job.name, instanceKey);
-    if (instance && !isFinished(instance.latest.value)) yield instance;
+    // If another launch corrects it during the look, its steps no longer name the file that its execution does.
+    for (;;) {
+      const instance = await findInstance(runtime, job.name, instanceKey);
+      if (!instance || isFinished(instance.latest.value)) break;
+      yield instance;
+      if (await repository.isCurrent(instance.stored)) break;
+    }
   }
 }
 
@@ -179,30 +201,31 @@ interface Head {
   readonly sample: Sample;
 }
 
-/** Undefined if the step would not double records as the job now stands, or cannot read the file and will say why. */
+/** Undefined if the step would not double records as the job now stands, or the file has none. */
 async function headOf(
   run: Run,
   { definition, stored }: StartedStep,
   limit: number,
   drafts: DraftStep[],
 ): Promise<Head | undefined> {
+  let sample: Sample | undefined;
+  const parts: Float64Array[] = [];
   try {
     const draft = await DraftStep.plan(run, { ...definition!, concurrency: 1 }, stored.value, drafts);
     const [first] = draft.partitions;
     if (!first || (await isHarmlessNow(draft, first))) return undefined;
-    let sample: Sample | undefined;
-    const parts: Float64Array[] = [];
     for await (const batch of draft.batchesOf(first, HEAD_RECORDS.running)) {
       sample ??= sampleOf(batch);
       if (parts.push(hashesOf(batch)) * HEAD_RECORDS.running >= limit) break;
     }
-    return (
-      sample && { sample, values: new FileHead(joined(parts)), texts: new FileHead(Float64Array.from(sample.texts)) }
-    );
   } catch (error) {
     if (error instanceof CannotCompare || isTransient(error) || endsOperation(error)) throw error;
-    return undefined;
+    // The step may get further than the launch did, and would write what it had read by then.
+    if (!sample) throw new CannotCompare(messageOf(error), { cause: error });
   }
+  return (
+    sample && { sample, values: new FileHead(joined(parts)), texts: new FileHead(Float64Array.from(sample.texts)) }
+  );
 }
 
 async function isHarmlessNow({ step }: DraftStep, { value }: PartitionRecord): Promise<boolean> {
@@ -231,11 +254,14 @@ async function isRepeatedBy(
     if (checkpoint.hashes?.runs.some((run) => head.values.has(run))) return true;
     // Here it is no error if files of hashes are gone.
     const blocks = writtenBlocks(storage, folders, { ...partition, checkpoint: { ...checkpoint, hashes: undefined } });
-    const block = (await blocks.next()).value;
-    await blocks.return();
-    if (block && head.values.repeats(block.hashes)) return true;
+    let records = 0;
+    for await (const { hashes } of blocks) {
+      if (head.values.repeats(hashes)) return true;
+      // A worker that left early has filed a short block, which may hold only rejects.
+      if ((records += hashes.length) >= TELLING_RECORDS) break;
+    }
     // A full block means a large file, whose other partitions lie beyond the head.
-    if (block && block.hashes.length >= BLOCK_RECORDS) break;
+    if (records >= BLOCK_RECORDS) break;
   }
   const stored = await storage.get(folders.sample);
   const last = instance.latest.value;
