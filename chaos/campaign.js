@@ -7,37 +7,33 @@ const TRIAL_TIMEOUT_MS = 600_000;
 const MAX_FAILURES_SHOWN = 10;
 
 export class Campaign {
-  /** How often each kind of fault has struck. */
-  faults = new Map();
-
-  constructor({ seed, isShort, servers }) {
-    Object.assign(this, { seed, isShort, servers });
+  /** `shard` is `[index, count]`: of every section's trials, this runs those whose names fall to it. */
+  constructor({ seed, isShort, servers, shard = [0, 1] }) {
+    Object.assign(this, { seed, isShort, servers, shard });
   }
 
   /**
-   * Runs the trials that are named, or else those that the section plans. Gives what each failed one found.
+   * Runs the trials that are named, or else those that the section plans, and gives its score.
    * A section has `plan(campaign)`, which names its trials, and `run(trial, partsOfName)`, which gives violations.
    */
   async runSection(name, section, { trials, isQuiet } = {}) {
     const startedAt = performance.now();
-    const notes = [];
-    trials ??= await section.plan({ ...this.#contextOf(name), note: (text) => notes.push(text) });
-    const failures = [];
-    let [faults, misses] = [0, 0];
-    for (const trial of trials) {
+    const score = { name, notes: [], trials: 0, failed: 0, misses: 0, foundAsMeant: 0, fired: [] };
+    const [index, count] = this.shard;
+    // By name, since lanes race, and so a plan may differ a little from one process to the next.
+    const isOwn = (trial) =>
+      (randomFor(trial.replace(/\d+$/, "")).below(count) + Number(/\d*$/.exec(trial)[0])) % count === index;
+    trials ??= await section.plan({ ...this.#contextOf(name), note: (text) => score.notes.push(text) });
+    for (const trial of trials.filter(isOwn)) {
       const { found, fired } = await this.#runTrial(section, name, trial);
-      faults += fired.length;
-      if (fired.length === 0) misses++;
-      if (!section.mustFail) for (const kind of fired) this.faults.set(kind, (this.faults.get(kind) ?? 0) + 1);
+      score.trials++;
+      score.fired.push(...fired);
+      if (fired.length === 0) score.misses++;
+      if (found.some(({ kind }) => section.mustFind?.includes(kind))) score.foundAsMeant++;
       if (found.length === 0) continue;
-      if (failures.push(found) <= MAX_FAILURES_SHOWN && !isQuiet) this.#printFailure(`${name}/${trial}`, found);
+      if (++score.failed <= MAX_FAILURES_SHOWN && !isQuiet) this.#printFailure(`${name}/${trial}`, found);
     }
-    if (misses > 0) notes.push(`in ${misses}, the fault found nothing to strike`);
-    if (section.mustFail) notes.push(`${failures.filter(section.mustFail).length} of them lost or doubled records`);
-    const seconds = Math.round((performance.now() - startedAt) / 1000);
-    const score = `${trials.length} trials, ${faults} faults, ${failures.length} failed, ${seconds} s`;
-    console.log(`${name.padEnd(11)}${score}${notes.length > 0 ? ` (${notes.join("; ")})` : ""}`);
-    return failures;
+    return { ...score, seconds: Math.round((performance.now() - startedAt) / 1000) };
   }
 
   #contextOf(name) {
@@ -59,7 +55,8 @@ export class Campaign {
   }
 
   #printFailure(trial, found) {
-    console.log(`FAILED with seed ${this.seed}: npm run chaos -- --seed ${this.seed} --trial ${trial}`);
+    const short = this.isShort ? " --short" : "";
+    console.log(`FAILED with seed ${this.seed}: npm run chaos -- --seed ${this.seed}${short} --trial ${trial}`);
     for (const { kind, detail } of found) console.log(`  ${kind}: ${detail}`);
   }
 }

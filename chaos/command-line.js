@@ -13,21 +13,29 @@ const children = new Set();
 process.on("exit", () => children.forEach((child) => child.kill("SIGKILL")));
 
 /**
- * Gives `{ child, ended }`, where `ended` gives `{ code, signal, said }`. `onLine` hears standard error. With
- * `waits`, the launch waits for the child's input to close. With `fileBlocks`, no file may grow past that many blocks.
+ * Gives what `startChunkline` does. With `waits`, the launch waits for the child's input to close. With `killAt`, the
+ * process kills itself after that many calls to the target from its main thread.
  */
-export function startRun(site, { onLine, waits, fileBlocks } = {}) {
+export function startRun(site, { waits, killAt = "", ...options } = {}) {
   const [job, { file }, { skipLimit }] = site.launch;
-  const chunkline = [process.execPath, join(ROOT, "bin/chunkline.js"), "--jobs", join(ROOT, "chaos/job")];
-  const run = [...chunkline, "run", job, `file=${file}`, "--skip-limit", String(skipLimit), "--json"];
-  const [program, ...args] = fileBlocks ? ["sh", "-c", `ulimit -f ${fileBlocks} && exec "$@"`, "sh", ...run] : run;
   const env = {
-    ...process.env,
     CHAOS_OUTPUT: site.output,
     CHAOS_WAIT: waits ? "1" : "",
+    CHAOS_KILL_AT: killAt,
     [`CHUNKLINE_CONNECTION_${CONNECTION.toUpperCase()}`]: site.target?.url ?? "",
   };
-  const child = spawn(program, args, { cwd: site.folder, env });
+  const args = ["run", job, `file=${file}`, "--skip-limit", String(skipLimit), "--json"];
+  return startChunkline(site.folder, "chaos/job", args, { ...options, env });
+}
+
+/**
+ * Gives `{ child, ended }`, where `ended` gives `{ code, signal, said }`. `onLine` hears standard error. With
+ * `fileBlocks`, no file may grow past that many blocks.
+ */
+export function startChunkline(cwd, jobs, command, { env, onLine, fileBlocks }) {
+  const run = [process.execPath, join(ROOT, "bin/chunkline.js"), "--jobs", join(ROOT, jobs), ...command];
+  const [program, ...args] = fileBlocks ? ["sh", "-c", `ulimit -f ${fileBlocks} && exec "$@"`, "sh", ...run] : run;
+  const child = spawn(program, args, { cwd, env: { ...process.env, ...env } });
   children.add(child);
   let said = "";
   child.stdout.on("data", (text) => (said += text));

@@ -8,7 +8,7 @@ export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 
 const MODULES = [
   ...["core/engine/engine", "core/errors", "core/model/catalog", "core/operations/create-operations"],
-  ...["io/storage/storage", "local/run-flow", "stores/dynamodb-store", "stores/sqlite-store", "testing/crashable-job"],
+  ...["io/storage/storage", "local/run-flow", "stores/dynamodb-store", "stores/sqlite-store"],
 ];
 
 const outfile = join(ROOT, ".cache", `chaos-internals-${process.pid}.mjs`);
@@ -33,5 +33,4 @@ export const {
   sqliteStore,
   TransientError,
   runFlow,
-  withMethods,
 } = await import(pathToFileURL(outfile)).finally(() => rmSync(outfile));

@@ -8,6 +8,7 @@ import { tapSession, tapStorage, tapStore, withSession } from "./taps.js";
 /** Far more than any trial needs, so that one that goes round for ever is reported as stuck. */
 const MAX_CALLS = 50_000;
 const LOCKED_PAUSE_MS = 30;
+const HOUR_MS = 3_600_000;
 
 /** One invocation of a function, or one launch. */
 class Worker {
@@ -46,6 +47,8 @@ export class Platform {
   workers = new Set();
   /** For an operator, whose calls meet no fault. */
   operations;
+  /** What the latest launch threw, if it did. */
+  launchError;
   #machines = new Map();
   #pending = new Set();
   #sleepers = new Set();
@@ -72,11 +75,23 @@ export class Platform {
   async runToCompletion(maxLaunches) {
     let launches = 0;
     for (let status; status !== "COMPLETED" && launches < maxLaunches; launches++) {
-      await this.launch().catch(() => {});
+      this.launchError = undefined;
+      await this.launch().catch((error) => (this.launchError = error));
       status = await this.waitForEnd();
     }
     await this.drain();
     return launches;
+  }
+
+  /** Checks the site, and then that a purge leaves no staging table. */
+  async check() {
+    const found = await this.site.check(this.operations);
+    const { launchError } = this;
+    if (found.length > 0) return launchError ? [...found, { kind: "last launch", detail: launchError.message }] : found;
+    if (!this.site.target?.watcher || (await this.site.target.leftovers()).length === 0) return [];
+    await this.#skip(2 * HOUR_MS);
+    await this.operations.purge({ olderThan: "1h" });
+    return this.site.target.leftovers();
   }
 
   /** Waits until no execution is followed any more, and gives the status of the latest. */
@@ -159,7 +174,8 @@ export class Platform {
       worker.sessions.push(session);
       return this.session(session);
     };
-    const tapWriter = (writer) => withSession(writer, (connect) => tapSession(() => open(connect), through));
+    const watched = (point, call) => through(point, () => call().finally(() => site.target.watcher?.look()));
+    const tapWriter = (writer) => withSession(writer, (connect) => tapSession(() => open(connect), watched));
     const [job] = jobsIn({ job: importJob({ output: site.output, tapWriter }) });
     return {
       jobs: catalogOf([{ job, file: "the campaign" }]),

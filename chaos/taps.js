@@ -1,6 +1,15 @@
 // Views of the repository, the storage and the SQL session that pass each call through `through({ port, name }, call)`.
 // A name says what the call is about, so that it means the same call however the lanes interleave.
-import { withMethods } from "./internals.js";
+import { CHILD_TABLE, TABLE } from "./job/import-job.js";
+
+/** A view of an object, each of whose methods is what `wrap(method, name)` gives. `members` replace its own. */
+export function withMethods(target, wrap, members = {}) {
+  const get = (_, name) => {
+    const value = members[name] ?? target[name];
+    return typeof value === "function" ? wrap(value.bind(target), name) : value;
+  };
+  return new Proxy({}, { has: (_, name) => name in target, get });
+}
 
 function recordName({ sk, prefix }) {
   const [kind, detail] = (sk ?? prefix).split("#");
@@ -19,9 +28,12 @@ export function tapStore(store, through) {
   };
 }
 
+/** Has no run's id in it, which would differ from one trial to the next. */
 function fileName(location) {
-  const [, kind, partition] = /(chunks|rejects)\/(?:\w{24}\/)?(\d{10})/.exec(location) ?? [];
-  return kind ? `${kind}-${Number(partition)}` : (/staging|[^/]+$/.exec(location)?.[0] ?? "");
+  const [, kind, partition, isInherited = ""] =
+    /(chunks|rejects|hashes)\/(?:\w{24}\/)?(\d{10})(-inherited)?/.exec(location) ?? [];
+  if (kind) return `${kind}-${Number(partition)}${isInherited}`;
+  return (/sample\.json$|hashes$/.exec(location) ?? /staging|rejects|[^/]+$/.exec(location))?.[0] ?? "";
 }
 
 export function tapStorage(storage, through) {
@@ -50,12 +62,27 @@ export function withSession(writer, open) {
     use: (resource) =>
       context.use(resource.close ? { ...resource, open: () => open(() => resource.open(context)) } : resource),
   });
-  return withMethods(
-    writer,
+  const withTappedContext =
     (method) =>
-      (...args) =>
-        method(...args.map((arg) => (arg.use ? tappedContext(arg) : arg))),
-  );
+    (...args) =>
+      method(...args.map((arg) => (arg?.use ? tappedContext(arg) : arg)));
+  const transactionalStaging =
+    writer.transactionalStaging && withMethods(writer.transactionalStaging, withTappedContext);
+  return withMethods(writer, withTappedContext, { transactionalStaging });
+}
+
+const TABLE_NAMES = {
+  chunkline_ledger: "ledger",
+  chunkline_published: "publish-log",
+  chunkline_stage: "staging",
+  [TABLE]: TABLE,
+  [CHILD_TABLE]: CHILD_TABLE,
+};
+const ANY_TABLE = new RegExp(Object.keys(TABLE_NAMES).join("|"));
+
+/** By the first table that it names, and its verb: `ledger-update`. */
+export function statementName(sql) {
+  return `${TABLE_NAMES[ANY_TABLE.exec(sql)?.[0]] ?? "other"}-${/\w+/.exec(sql)[0].toLowerCase()}`;
 }
 
 /** These never throw, and stand for what the database does itself when a worker dies. */
@@ -70,17 +97,25 @@ export async function tapSession(connect, through) {
     await session?.close();
     throw error;
   }
+  /** Taps the methods that `labels` names. Where a label comes with a function, that taps what the method gives. */
+  const tapMethods = (object, labels) =>
+    object &&
+    withMethods(object, (method, name) => {
+      if (!Object.hasOwn(labels, name)) return method;
+      const [label, tapResult = (result) => result] = [labels[name]].flat();
+      return async (...args) => tapResult(await tapped(label, () => method(...args)));
+    });
+  const tapDefinition = (definition) => tapMethods(definition, { createStaging: "staging-create" });
   const tapTable = (table) =>
-    withMethods(table, (method, name) =>
-      name === "insert" ? (...args) => tapped(name, () => method(...args)) : method,
-    );
+    tapMethods(table, { insert: "insert", foreignKeys: "foreignKeys", definition: ["definition", tapDefinition] });
 
-  return withMethods(session, (method, name) => {
+  const tapMethod = (method, name) => {
     if (UNTAPPED.includes(name)) return method;
     return async (...args) => {
-      const label = name === "query" ? `ledger-${args[0].split(" ", 1)[0].toLowerCase()}` : name;
-      const result = await tapped(label, () => method(...args));
-      return name === "describe" && result ? tapTable(result) : result;
+      const result = await tapped(name === "query" ? statementName(args[0]) : name, () => method(...args));
+      return name === "describe" ? tapTable(result) : result;
     };
-  });
+  };
+  const staging = tapMethods(session.staging, { list: "staging-list", drop: "staging-drop" });
+  return withMethods(session, tapMethod, { staging });
 }

@@ -5,7 +5,9 @@ import { z } from "zod";
 
 export const JOB = "import";
 export const [INPUT, OUTPUT, TOTALS] = ["in.csv", "out.jsonl", "totals.json"];
-export const [CONNECTION, TABLE] = ["target", "payments"];
+export const [CONNECTION, TABLE, CHILD_TABLE] = ["target", "payments", "receipts"];
+/** The value of `source` in the rows that a whole load is about. */
+export const OURS = "ours";
 /** The table's CHECK refuses an amount from here on. */
 export const TOO_MUCH = 1000;
 export const CHUNK_SIZE = 3;
@@ -20,9 +22,29 @@ export const OUTPUTS = {
   postgres: { sql: "postgres" },
 };
 
-/** `onStage` hears of each stage that the job reaches, `launchIf` of a launch, and `tapWriter` may wrap the SQL writer. */
+const MODES = {
+  atomic: { options: { atomic: true } },
+  replace: { options: { mode: "replace", where: { source: OURS } }, file: true },
+  // A sync deletes only if there are no rejects.
+  sync: { options: { mode: "sync", key: "id", where: { source: OURS } }, hasNoRejects: true },
+  "sync-rejects": { options: { mode: "sync", key: "id", where: { source: OURS } } },
+  pair: { options: { mode: "replace", where: { source: OURS } }, hasChild: true },
+};
+
+/** Outputs whose table gets all of its records in one transaction, such as `sqlite-replace`. */
+export const WHOLE_LOADS = Object.fromEntries(
+  ["sqlite", "postgres"].flatMap((sql) =>
+    Object.entries(MODES).map(([name, mode]) => [`${sql}-${name}`, { sql, ...mode }]),
+  ),
+);
+
+export const outputNamed = (name) => OUTPUTS[name] ?? WHOLE_LOADS[name];
+
+/** `onStage` hears of each stage that the job reaches, `launchIf` of a launch, and `tapWriter` may wrap a SQL writer. */
 export function importJob({ output, onStage = () => {}, launchIf, tapWriter = (writer) => writer }) {
-  const { sql, file } = OUTPUTS[output];
+  const { sql, file, options, hasChild } = outputNamed(output);
+  // The child comes first, so that the engine has to find the order.
+  const tables = sql ? [...(hasChild ? [CHILD_TABLE] : []), TABLE] : [];
   const add = (values, name, amount) => void (values[name] = (values[name] ?? 0) + amount);
 
   // Totals kept in the contexts show a checkpoint that is out of step with its records.
@@ -44,6 +66,7 @@ export function importJob({ output, onStage = () => {}, launchIf, tapWriter = (w
   })
     .chunk("load", {
       reader({ params }) {
+        onStage();
         const reader = csvReader(params.file, { schema: Payment });
         // However small the input, a partition has two chunks or more, so that one is resumed halfway.
         return { ...reader, plan: (context) => reader.plan({ ...context, chunkSize: 2 * CHUNK_SIZE }) };
@@ -57,7 +80,7 @@ export function importJob({ output, onStage = () => {}, launchIf, tapWriter = (w
       writer() {
         onStage();
         return [
-          ...(sql ? [tapWriter(sqlWriter({ connection: CONNECTION, table: TABLE }))] : []),
+          ...tables.map((table) => tapWriter(sqlWriter({ connection: CONNECTION, table, ...options }))),
           ...(file ? [jsonlWriter(OUTPUT)] : []),
         ];
       },

@@ -80,7 +80,7 @@ export const aws = {
       // All of these faults are transient, so one launch must do.
       await platform.runToCompletion(1);
       left = 0;
-      return site.check(platform.operations);
+      return platform.check();
     });
   },
 };

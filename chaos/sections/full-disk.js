@@ -3,10 +3,10 @@
 import files from "node:fs/promises";
 import { syncBuiltinESMExports } from "node:module";
 import { checkAfter, startRun } from "../command-line.js";
-import { withMethods } from "../internals.js";
 import { CHUNK_SIZE, OUTPUT } from "../job/import-job.js";
 import { Platform } from "../platform.js";
 import { onSite } from "../site.js";
+import { withMethods } from "../taps.js";
 import { numbered } from "../trial-names.js";
 
 const RECORDS = 6 * CHUNK_SIZE;
