@@ -14,7 +14,7 @@ process.on("exit", () => children.forEach((child) => child.kill("SIGKILL")));
 
 /**
  * Gives what `startChunkline` does. With `waits`, the launch waits for the child's input to close. With `killAt`, the
- * process kills itself after that many calls to the target from its main thread.
+ * process kills itself after that many stages and calls to the target in its main thread.
  */
 export function startRun(site, { waits, killAt = "", ...options } = {}) {
   const [job, { file }, { skipLimit }] = site.launch;

@@ -8,7 +8,13 @@ export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 
 const MODULES = [
   ...["core/engine/engine", "core/errors", "core/model/catalog", "core/operations/create-operations"],
-  ...["io/storage/storage", "local/run-flow", "stores/dynamodb-store", "stores/sqlite-store"],
+  ...[
+    "io/databases/sql/forget-run",
+    "io/storage/storage",
+    "local/run-flow",
+    "stores/dynamodb-store",
+    "stores/sqlite-store",
+  ],
 ];
 
 const outfile = join(ROOT, ".cache", `chaos-internals-${process.pid}.mjs`);
@@ -27,6 +33,7 @@ export const {
   createStorage,
   dynamoDbStore,
   FatalError,
+  forgetRun,
   jobsIn,
   perform,
   PlatformError,

@@ -1,7 +1,7 @@
 // Plays Step Functions and Lambda around the real engine: it follows an execution with the product's `runFlow`, gives
 // each operation a worker of its own, and lets a trial step in at any call that a worker makes.
 import { setImmediate, setTimeout } from "node:timers/promises";
-import { catalogOf, createOperations, jobsIn, perform, PlatformError, runFlow } from "./internals.js";
+import { catalogOf, createOperations, forgetRun, jobsIn, perform, PlatformError, runFlow } from "./internals.js";
 import { importJob } from "./job/import-job.js";
 import { tapSession, tapStorage, tapStore, withSession } from "./taps.js";
 
@@ -184,6 +184,7 @@ export class Platform {
       storage: () => tapStorage(site.storage, through),
       workFolder: `${site.base}/work`,
       connection: async () => ({ url: site.target.url }),
+      forgetRun: (...args) => through({ port: "target", name: "forgetRun" }, () => forgetRun(...args)),
       driver: {
         reserve: async () => null,
         release: async () => {},

@@ -12,19 +12,22 @@ function waitForStartingSignal() {
 
 /**
  * A publish or a launch is over too soon for a signal from outside to find a place in it. So the process sends itself one,
- * after that many calls to the target from its main thread, where no lane runs.
+ * after that many stages and calls to the target in its main thread, where no lane runs.
  */
-let callsToKill = isMainThread ? Number(process.env.CHAOS_KILL_AT) : 0;
+let untilKill = isMainThread ? Number(process.env.CHAOS_KILL_AT) : 0;
 
-async function thenKill(_, call) {
-  const result = await call();
-  if (--callsToKill === 0) process.kill(process.pid, "SIGKILL");
-  return result;
+function countDown() {
+  if (--untilKill === 0) process.kill(process.pid, "SIGKILL");
 }
 
+const counted = (_, call) => call().finally(countDown);
+
 export default importJob({
-  tapWriter: callsToKill ? (writer) => withSession(writer, (connect) => tapSession(connect, thenKill)) : undefined,
+  tapWriter: untilKill ? (writer) => withSession(writer, (connect) => tapSession(connect, counted)) : undefined,
   output: process.env.CHAOS_OUTPUT,
-  onStage: () => void writeSync(2, "beat\n"),
+  onStage() {
+    writeSync(2, "beat\n");
+    countDown();
+  },
   launchIf: process.env.CHAOS_WAIT ? waitForStartingSignal : undefined,
 });

@@ -32,10 +32,10 @@ class Runs {
     await watcher?.look();
   }
 
-  /** Kills the process a few milliseconds after the job has told of up to that many stages. */
-  killWithin(stages, maxDelayMs = MAX_DELAY_MS) {
+  /** Kills the process a few milliseconds after the job has told of `from` stages, and up to that many more. */
+  killWithin(stages, { from = 1, maxDelayMs = MAX_DELAY_MS } = {}) {
     const { random } = this.trial;
-    let beats = 1 + random.below(stages);
+    let beats = from + random.below(stages);
     const delayMs = random.below(maxDelayMs + 1);
     const onLine = (line) => {
       if (line !== "beat" || --beats !== 0) return;
@@ -91,7 +91,7 @@ export const wholeKills = {
       const runs = new Runs(site, trial);
       await runs.repeat(isShort ? 1 : 3, () => runs.killWithin(10));
       let killAt = 0;
-      const killLater = () => runs.run({ killAt: (killAt += isShort ? 12 : 1 + random.below(3)) });
+      const killLater = () => runs.run({ killAt: (killAt += isShort ? 15 : 1 + random.below(3)) });
       if (runs.wasKilled) await runs.repeat(Infinity, killLater);
       return [...(await runs.finish()), ...(await site.target.leftovers())];
     }),
@@ -107,14 +107,14 @@ export const correctedKills = {
       const runs = new Runs(site, trial);
       for (let corrections = isShort ? 1 : 1 + random.below(2); corrections > 0; corrections--) {
         site.skipLimit = site.expected.rejects.length - 1;
-        await runs.repeat(2, () => runs.killWithin(30));
+        await runs.repeat(2, () => runs.killWithin(15, { from: 10 }));
         const { code, said } = runs.endings.at(-1);
         if (!runs.wasKilled && code !== FAILED) return [{ kind: "did not fail", detail: `exit code ${code}: ${said}` }];
         await site.correctInput(random, { isRenamed: random.chance(0.5) });
         if (corrections > 1) site.skipLimit = site.expected.rejects.length - 1;
         // First where it asks the ledger how far the killed load came, then anywhere in the launch.
-        await runs.run({ killAt: 1 + random.below(8) });
-        if (runs.wasKilled) await runs.repeat(isShort ? 1 : 4, () => runs.killWithin(12, 10));
+        await runs.run({ killAt: 1 + random.below(isShort ? 4 : 12) });
+        if (runs.wasKilled) await runs.repeat(isShort ? 1 : 4, () => runs.killWithin(12, { maxDelayMs: 10 }));
       }
       if (runs.wasKilled) await runs.repeat(isShort ? 1 : 4, () => runs.killWithin(40));
       return runs.finish();

@@ -48,7 +48,10 @@ export const storms = {
 
 /** The publish has faults of its own, or the load would use them all up. */
 export const wholeStorms = {
-  plan: ({ isShort }) => numbered(Object.keys(WHOLE_LOADS), isShort ? 1 : 30),
+  plan: ({ isShort }) =>
+    isShort
+      ? numbered(["sqlite-atomic", "sqlite-sync", "sqlite-pair", "postgres-replace"], 1)
+      : Object.entries(WHOLE_LOADS).flatMap(([output, { sql }]) => numbered([output], sql === "sqlite" ? 40 : 15)),
   run: (trial, [output]) =>
     onSite(trial, { output, records: RECORDS }, (site) => {
       const partOf = ({ port, worker }) =>
@@ -59,7 +62,10 @@ export const wholeStorms = {
 
 /** One or two loads are left unfinished, with their late workers still on the way, and a corrected file follows each. */
 export const correctedStorms = {
-  plan: ({ isShort }) => numbered(["sqlite", "sqlite+file", "postgres"], isShort ? 2 : 60),
+  plan: ({ isShort }) => [
+    ...numbered(["sqlite", "sqlite+file"], isShort ? 2 : 75),
+    ...numbered(["postgres"], isShort ? 1 : 25),
+  ],
   run: (trial, [output]) =>
     onSite(trial, { output, records: RECORDS }, async (site) => {
       const { random } = trial;
