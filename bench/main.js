@@ -8,7 +8,19 @@ import { describeMachine } from "./support/machine.js";
 import { caseMarkdown, machineMarkdown, targetsMarkdown } from "./support/report.js";
 import { Workbench } from "./support/workbench.js";
 
-const CASES = ["postgres", "mariadb", "xlsx", "tokenize", "jsonl", "memory", "resume", "one-task", "inserts", "bundle"];
+const CASES = [
+  "postgres",
+  "mariadb",
+  "replace",
+  "xlsx",
+  "tokenize",
+  "jsonl",
+  "memory",
+  "resume",
+  "one-task",
+  "inserts",
+  "bundle",
+];
 
 const positive = (isValid, kind) => (text) => {
   if (isValid(Number(text)) && Number(text) > 0) return Number(text);

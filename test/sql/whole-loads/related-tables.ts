@@ -93,6 +93,15 @@ export function relatedTables(fresh) {
     },
   );
 
+  test("a replace by `key` gives a row the record's spelling", async () => {
+    const db = await shop(
+      "CREATE TABLE t (sku VARCHAR(9) PRIMARY KEY, price INTEGER)",
+      "INSERT INTO t VALUES ('a', 1)",
+    );
+    expect((await db.load([{ sku: "A" }], { mode: "replace", key: "sku" })).error).toBeUndefined();
+    expect(await db.rows()).toEqual(["A null"]);
+  });
+
   test("a table may point at itself", async () => {
     const db = await shop(
       "CREATE TABLE t (id INTEGER PRIMARY KEY, boss INTEGER, FOREIGN KEY (boss) REFERENCES t (id))",

@@ -55,7 +55,9 @@ export interface StagingDialect {
   readonly insertOptions: string;
   /** Whether an UPDATE names a second table before SET, and not in a FROM. */
   readonly joinsBeforeSet: boolean;
-  /** Counts a staging table's rows, and keeps others from changing them until the transaction ends. */
+  /** Whether a text key usually matches its other spellings, so that a replace must write it too. */
+  readonly keysIgnoreCase: boolean;
+  /** What keeps others from changing a staging table's rows once they are counted, until the transaction ends. */
   freezing(path: string): { readonly before: readonly string[]; readonly afterCount: string };
   /** The staging tables, by the start of their names. */
   list(prefix: string): Promise<string[]>;

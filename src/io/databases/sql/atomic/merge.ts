@@ -43,9 +43,11 @@ export class Merge {
 
   get updates(): Sql[] {
     const { target, into, from, key } = this;
-    const names = this.updatedColumns.filter((name) => !key?.includes(name));
+    const { joinsBeforeSet, keysIgnoreCase } = target.session.staging;
+    const mayBeRespelt = (name: string): boolean =>
+      keysIgnoreCase && !target.upserts && /char/i.test(target.table.column(name)!.type);
+    const names = this.updatedColumns.filter((name) => !key?.includes(name) || mayBeRespelt(name));
     if (!key || names.length === 0) return [];
-    const { joinsBeforeSet } = target.session.staging;
     const assignments = names.map((name) => {
       const old = target.column(into, name);
       const now = target.definition.serial.includes(name)
@@ -127,7 +129,9 @@ export class Merge {
     if (target.upserts) return staged.given;
     const { definition, foreignKeys, uniqueKeys } = target;
     const known = [...uniqueKeys.slice(0, 1), ...foreignKeys.incoming.map(({ parentColumns }) => parentColumns)].flat();
-    const kept = [...definition.serial, ...definition.setByTrigger, ...known];
+    // A trigger whose code cannot be read must not keep every old value.
+    const isTriggerKnown = definition.setByTrigger.length < target.table.columns.length;
+    const kept = [...definition.serial, ...(isTriggerKnown ? definition.setByTrigger : []), ...known];
     return this.ownColumns.filter((name) => staged.given.includes(name) || !kept.includes(name));
   }
 

@@ -20,7 +20,7 @@ const tableDefinition = ({ keyType, textType, tableOptions }: LedgerSyntax): str
 
 const INSERT = `INSERT INTO ${LOG} (table_id, where_id, launch, details) VALUES (?, ?, '', '')`;
 const UPDATE = `UPDATE ${LOG} SET launch = ?, details = ? WHERE table_id = ? AND where_id = ?`;
-const SELECT = `SELECT launch, details FROM ${LOG} WHERE table_id = ? AND launch >= ?`;
+const SELECT = `SELECT launch, details FROM ${LOG} WHERE table_id = ? AND launch <> ''`;
 /** The `where_id` of the row that all publishes to a table lock. */
 const LOCK = "lock";
 
@@ -56,7 +56,7 @@ export class PublishLog {
   /** Throws if these rows are not this launch's to write. `staging` is undefined if it has no rows. */
   async enter(staging: string | undefined): Promise<void> {
     const { target, context } = this;
-    const { rows } = await target.session.query(SELECT, [this.tableId, context.firstExecutionId]);
+    const { rows } = await target.session.query(SELECT, [this.tableId]);
     for (const row of rows) await this.checkAgainst(row, staging);
 
     const { table, deletes } = target;

@@ -58,6 +58,7 @@ export function postgresStaging(connection: () => Promise<PostgresConnection>): 
     // As COPY does.
     insertOptions: "OVERRIDING SYSTEM VALUE",
     joinsBeforeSet: false,
+    keysIgnoreCase: false,
     // A new table has no statistics, and the joins would be planned blind.
     freezing: (path) => ({ before: [`LOCK TABLE ${path} IN SHARE MODE`, `ANALYZE ${path}`], afterCount: "" }),
     list: async (prefix) => (await (await connection()).query(LIST, [prefix])).rows.map((row) => String(row.relname)),
