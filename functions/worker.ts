@@ -8,7 +8,7 @@ import type { Runtime } from "../src/core/engine/runtime.js";
 import { allSteps } from "../src/core/model/job.js";
 import { crashIn, DEFAULT_HISTORY_LIMIT, replyTo } from "../state-machines/machine-state.js";
 import type { WorkerReply, WorkerRequest } from "../state-machines/machine-state.js";
-import { bundledSql } from "../src/io/databases/bundled-sql.js";
+import { bundledSql } from "../src/core/retention/bundled-sql.js";
 
 interface LambdaContext {
   getRemainingTimeInMillis(): number;

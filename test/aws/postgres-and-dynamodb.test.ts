@@ -39,6 +39,7 @@ beforeAll(async () => {
     settings: {
       "import-orders": { connections: { shop: "databases-shop" } },
       "import-employees": { connections: { staff: "databases-staff" } },
+      "replace-prices": { connections: { shop: "databases-shop" } },
       "double-stock": { tables },
     },
   });
@@ -62,6 +63,27 @@ test("import-orders loads PostgreSQL, whose URL stays in its secret", async () =
 
   const stored = JSON.stringify(await stack.tableItems()) + readFileSync(stack.templateFile, "utf8");
   expect(stored).not.toContain(new URL(postgres.url).password);
+});
+
+test("a replace publishes whole, and the next worker drops the staging table of an abandoned one", async () => {
+  const query = (sql) => queryDirectly(postgres.url, sql);
+  const state = async () => ({
+    rows: (await query("SELECT id FROM prices ORDER BY id")).map(({ id }) => id),
+    staging: (await query("SELECT 1 FROM pg_tables WHERE tablename LIKE 'chunkline_stage_%'")).length,
+  });
+  await query("CREATE TABLE prices (id INTEGER PRIMARY KEY, price INTEGER NOT NULL); INSERT INTO prices VALUES (9, 0)");
+  await stack.put("monday.csv", "id,price\n1,1\n2,1\n1,1\n");
+  await stack.put("tuesday.csv", "id,price\n3,2\n4,2\n5,2\n");
+
+  const monday = await run("replace-prices", { file: "monday.csv" });
+  expect(monday).toMatchObject({ status: "FAILED", steps: [{ written: 2 }] });
+  await stack.client.abandon(monday.executionId);
+  expect(await state()).toEqual({ rows: [9], staging: 1 });
+
+  const tuesday = await run("replace-prices", { file: "tuesday.csv" });
+  expect(tuesday).toMatchObject({ status: "COMPLETED", steps: [{ written: 3 }] });
+  expect(await state()).toEqual({ rows: [3, 4, 5], staging: 0 });
+  expect(await query("SELECT * FROM chunkline_ledger")).toEqual([]);
 });
 
 test("a JSON secret insists on TLS, unless it says otherwise", async () => {

@@ -4,6 +4,7 @@ import { messageOf } from "../errors.js";
 import { at, keys, type RangeOf } from "../repository/keys.js";
 import { overwrite, Repository } from "../repository/repository.js";
 import { RunFolders } from "../repository/staged-files.js";
+import type { ExecutionRecord } from "../repository/records.js";
 
 /** A run that may still have rows or tables in a database. It outlives its instance. */
 interface Leftovers {
@@ -27,6 +28,13 @@ export async function discardRun(runtime: Runtime, job: string, run: string): Pr
   const { staging, hashes } = new RunFolders(runtime.workFolder, run);
   await Promise.all([staging, hashes].map((folder) => runtime.storage(job).deleteFolder(folder)));
   if (leftovers) await cleanUp(runtime, job, leftovers);
+}
+
+/** For an instance that has completed, since a route led on from a step's failure. A purge removes what stays. */
+export async function discardFailedRuns(runtime: Runtime, { job, instanceId }: ExecutionRecord): Promise<void> {
+  const steps = await new Repository(runtime.store).all(keys.steps(instanceId));
+  const failed = steps.filter(({ kind, outcome }) => kind === "chunk" && outcome?.status === "FAILED");
+  await Promise.allSettled(failed.map(({ run }) => discardRun(runtime, job, run)));
 }
 
 /** Undefined if the run wrote to no database. */

@@ -2,6 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import { expect, test, vi } from "vitest";
 import { range } from "../../engine/harness.js";
 import { failingAt, priced, PRICES, shopOn } from "./harness.js";
+import { end } from "chunkline";
 
 export function launches(fresh) {
   const shop = async () => shopOn(await fresh(), PRICES, "INSERT INTO t VALUES (9, 'z', 0)");
@@ -66,6 +67,13 @@ export function launches(fresh) {
     await db.sql(`DROP TABLE ${(await db.stagingTables())[0]}`);
     expect((await monday(db, { mode: "replace" })).error).toMatch(/is gone, with the 3 rows/);
     expect(await db.rows()).toEqual(["9 z 0"]);
+  });
+
+  test("a job that completes by a route from the failed load leaves no staging table", async () => {
+    const db = await shop();
+    const { status, counts } = await monday(db, { mode: "replace" }, { ...failingAt(3), on: { FAILED: end() } });
+    expect([status, counts.written]).toEqual(["COMPLETED", 2]);
+    expect([await db.rows(), await db.stagingTables()]).toEqual([["9 z 0"], []]);
   });
 
   test("staging tables go on abandon, on purge, and when a step is planned again", async () => {

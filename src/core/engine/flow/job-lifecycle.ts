@@ -22,7 +22,7 @@ import { failedBy, failedWith } from "../results.js";
 import type { Run } from "../run.js";
 import { removeHashes } from "../chunk/hash-log.js";
 import { withTimeoutFailure } from "./timeout.js";
-import { discardNotedLeftovers } from "../../retention/discard-run.js";
+import { discardFailedRuns, discardNotedLeftovers } from "../../retention/discard-run.js";
 
 export async function begin(run: Run): Promise<Directive> {
   const execution = run.execution.begun ? run.execution : await callBeforeJob(run);
@@ -87,6 +87,8 @@ export async function finish(run: Run, lost?: Crash): Promise<Directive> {
   });
   await announceEnd(run.runtime, ended);
   await startNextAfter(run.runtime, ended);
+  const hasFailedRuns = steps.some(({ executions }) => executions.some(({ status }) => status === "FAILED"));
+  if (ended.status === "COMPLETED" && hasFailedRuns) await discardFailedRuns(run.runtime, ended);
   return finishedDirective(ended);
 }
 

@@ -11,7 +11,7 @@ import { abridged, existingTable, statementFor, type SqlText } from "./sql-text.
 import { isAtomic, tableIdentity, tableLoader, type TableLoader, type TableOptions } from "./table-loader.js";
 import { nameOption } from "../options.js";
 import { atomicWriter } from "./atomic/atomic-writer.js";
-import { bundledSql } from "../bundled-sql.js";
+import { bundledSql } from "../../../core/retention/bundled-sql.js";
 import { forgetRun } from "./forget-run.js";
 
 bundledSql.forgetRun = forgetRun;
