@@ -57,6 +57,8 @@ export interface StagingDialect {
   readonly joinsBeforeSet: boolean;
   /** Whether a text key usually matches its other spellings, so that a replace must write it too. */
   readonly keysIgnoreCase: boolean;
+  /** Run in a chunk's transaction, before its staged rows are compared with others. */
+  readonly beforeLookUps?: string;
   /** What keeps others from changing a staging table's rows once they are counted, until the transaction ends. */
   freezing(path: string): { readonly before: readonly string[]; readonly afterCount: string };
   /** The staging tables, by the start of their names. */

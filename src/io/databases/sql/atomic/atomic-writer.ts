@@ -43,7 +43,7 @@ export function atomicWriter<Item>(
       if (stagedIn(partitions.map(({ writerContext }) => writerContext)).rows > 0) return;
       throw new FatalError(
         `no record reached table "${table}"${whereClause(options)}, so the ${mode} would only delete. Nothing was ` +
-          "published; load another input, or set allowEmpty if none is what you mean",
+          "published; fix the input and run with --start-over, or set allowEmpty if none is what you mean",
       );
     },
     transactionalStaging: {

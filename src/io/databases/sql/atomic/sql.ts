@@ -24,9 +24,12 @@ export function allOf(conditions: readonly (Sql | string)[]): Sql {
   return conditions.length === 0 ? sql`1 = 1` : joined(conditions, " AND ");
 }
 
-/** As EXISTS, but PostgreSQL then looks each row up, and does not hash the whole other table for each chunk. */
+/**
+ * As EXISTS, but PostgreSQL then looks each row up by an index. With EXISTS it may hash the whole table for each chunk,
+ * and with LIMIT 1 it may scan a staging table, of which it has no statistics, in the hope of an early match.
+ */
 export function lookUp(from: string, condition: Sql | string): Sql {
-  return sql`(SELECT 1 FROM ${from} WHERE ${condition} LIMIT 1) IS NOT NULL`;
+  return sql`(SELECT COUNT(*) FROM ${from} WHERE ${condition}) > 0`;
 }
 
 export async function changeRows(session: SqlSession, { text, values }: Sql): Promise<number> {

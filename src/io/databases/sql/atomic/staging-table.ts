@@ -86,6 +86,8 @@ export class StagingTable {
     const { rows, given, lacked, mayBeOutside } = this.rowsOf(items, first);
 
     const ignored = await this.insert(rows);
+    const { beforeLookUps } = target.session.staging;
+    if (beforeLookUps && this.checks.length + target.ignoredKeys.length > 0) await target.session.query(beforeLookUps);
     if (mayBeOutside) await this.check(outsideWhere(target, table.path), first, last);
     const present = await this.removeThoseInTarget(first, last);
     if (ignored > 0 && present > 0 && target.ignoredKeys.length > 1) {

@@ -59,6 +59,8 @@ export function postgresStaging(connection: () => Promise<PostgresConnection>): 
     insertOptions: "OVERRIDING SYSTEM VALUE",
     joinsBeforeSet: false,
     keysIgnoreCase: false,
+    // With no statistics the estimates are huge, and each chunk would pay for compiling its queries.
+    beforeLookUps: "SET LOCAL jit = off",
     // A new table has no statistics, and the joins would be planned blind.
     freezing: (path) => ({ before: [`LOCK TABLE ${path} IN SHARE MODE`, `ANALYZE ${path}`], afterCount: "" }),
     list: async (prefix) => (await (await connection()).query(LIST, [prefix])).rows.map((row) => String(row.relname)),
