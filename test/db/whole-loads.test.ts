@@ -140,3 +140,15 @@ describe.each(["postgres", "mysql"] as const)("%s", (kind) => {
     expect(await db.rows()).toEqual([expect.stringMatching(/^1 m \[?2\]? \?$/)]);
   });
 });
+
+test("on PostgreSQL, a replace keeps the rows that point at one of the table's partitions", async () => {
+  const db = await shopOn(
+    { kind: "postgres", ...(await freshDatabase("postgres")) },
+    `${PRICES} PARTITION BY HASH (id)`,
+    "CREATE TABLE t0 PARTITION OF t FOR VALUES WITH (MODULUS 1, REMAINDER 0)",
+    NOTES.replace("REFERENCES t ", "REFERENCES t0 "),
+    "INSERT INTO t VALUES (1, 'a', 1); INSERT INTO notes VALUES (1)",
+  );
+  expect((await db.load(priced(9, 1), { mode: "replace" })).error).toBeUndefined();
+  expect([await db.rows(), await db.rows("notes")]).toEqual([["1 null 9"], ["1"]]);
+});

@@ -24,7 +24,7 @@ export interface ForeignKeys {
   readonly table: string;
   readonly outgoing: readonly ForeignKey[];
   readonly incoming: readonly ForeignKey[];
-  /** Tables that the user cannot see may point at it too. */
+  /** Others may point at its rows too: from tables that the user cannot see, or through one of its partitions. */
   readonly mayHaveMore?: boolean;
 }
 

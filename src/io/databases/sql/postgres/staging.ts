@@ -29,6 +29,9 @@ const FOREIGN_KEYS = `
     AND NOT EXISTS (SELECT FROM pg_constraint whole WHERE whole.oid = k.conparentid AND whole.conrelid = k.conrelid))
   ORDER BY k.oid, part.place`;
 
+const KEYS_TO_PARTITIONS = `
+  SELECT 1 FROM pg_partition_tree(to_regclass($1)) JOIN pg_constraint ON confrelid = relid WHERE level > 0 LIMIT 1`;
+
 const COLUMNS = `
   SELECT attname AS name, attgenerated <> '' AS is_generated,
     attidentity <> '' OR coalesce(pg_get_expr(adbin, adrelid) LIKE '%nextval(%', false) AS is_serial
@@ -73,7 +76,8 @@ export function postgresStaging(connection: () => Promise<PostgresConnection>): 
 }
 
 export async function foreignKeysOf(connection: PostgresConnection, path: string): Promise<ForeignKeys> {
-  return foreignKeysIn(path, (await connection.query(FOREIGN_KEYS, [path])).rows);
+  const keys = foreignKeysIn(path, (await connection.query(FOREIGN_KEYS, [path])).rows);
+  return { ...keys, mayHaveMore: (await connection.query(KEYS_TO_PARTITIONS, [path])).rows.length > 0 };
 }
 
 export async function definitionOf(
