@@ -91,7 +91,7 @@ export const wholeKills = {
       const runs = new Runs(site, trial);
       await runs.repeat(isShort ? 1 : 3, () => runs.killWithin(10));
       let killAt = 0;
-      const killLater = () => runs.run({ killAt: (killAt += isShort ? 15 : 1 + random.below(3)) });
+      const killLater = () => runs.run({ killAt: (killAt += isShort ? 15 : 1 + random.below(4)) });
       if (runs.wasKilled) await runs.repeat(Infinity, killLater);
       return [...(await runs.finish()), ...(await site.target.leftovers())];
     }),

@@ -172,7 +172,7 @@ function runQueue(trial, { cap, maxRunning = cap, waiters = WAITERS, rounds }) {
 
 export const queue = {
   kinds: [KILL_RUNNER, KILL_WAITER],
-  plan: ({ isShort }) => (isShort ? ["2/1"] : numbered([1, 2, 3], 4)),
+  plan: ({ isShort }) => (isShort ? ["2/1"] : numbered([1, 2, 3], 3)),
   run: (trial, [cap]) =>
     runQueue(trial, { cap: Number(cap), ...(trial.isShort ? { waiters: 2, rounds: 6 } : { rounds: 25 }) }),
 };

@@ -1,6 +1,6 @@
 // Lists the calls of a clean run, then gives each call each fault, one to a trial.
 import { FAULTS, faultsThatFit } from "../faults.js";
-import { CHUNK_SIZE, WHOLE_LOADS } from "../job/import-job.js";
+import { CHUNK_SIZE } from "../job/import-job.js";
 import { Platform } from "../platform.js";
 import { onSite } from "../site.js";
 
@@ -22,11 +22,14 @@ const PLAIN = {
 };
 
 const WHOLE = {
-  ...Object.fromEntries(Object.keys(WHOLE_LOADS).map((output) => [output, { swept: isPublishing }])),
+  "sqlite-atomic": { swept: isPublishing },
   "sqlite-replace": { swept: (point) => point.port === "target" || isPublishing(point) },
+  "sqlite-sync": { swept: isPublishing },
+  "sqlite-pair": { swept: isPublishing },
+  "postgres-atomic": { swept: isPublishing },
   "postgres-replace": { swept: (point) => point.name.startsWith("staging") || isPublishing(point) },
+  "postgres-pair": { swept: isPublishing },
 };
-for (const sql of ["sqlite", "postgres"]) delete WHOLE[`${sql}-sync-rejects`];
 
 const correction = (commitsToCrash) => ({
   output: "sqlite+file",
