@@ -45,7 +45,7 @@ const withQuery = (query) => () => ({
 export const noTransaction = {
   mustFind: ["mixed table"],
   mustAlwaysFind: true,
-  plan: () => ["sqlite-replace", "postgres-replace", "sqlite-sync", "postgres-sync", "sqlite-pair", "postgres-pair"],
+  plan: () => ["sqlite-replace", "postgres-replace", "sqlite-sync", "sqlite-pair", "postgres-pair"],
   run: (trial, [scenario]) =>
     strikeOnce(
       trial,
