@@ -119,6 +119,10 @@ function facts(report: ExecutionReport, hints: SummaryHints): [Cell, string][] {
     const { resume } = hints;
     if (failure?.name === "SkipLimitError") rows.push(skipHint(report, resume));
     else rows.push([status === "FAILED" && failure?.name !== "JobTimeoutError" ? "Once fixed" : "To go on", resume]);
+    const isCorrectable = steps.some(({ name, safeToRepeat }) => name === failure?.step && safeToRepeat === false);
+    if (failure?.name === "SkipLimitError" && isCorrectable) {
+      rows.push(["Or fix the input", "and run it again; what is written is not written twice"]);
+    }
   }
   return rows.map(([name, text]) => [label(name), text]);
 }
