@@ -236,6 +236,13 @@ describe("a file that repeats written records is refused, and changes nothing,",
     await expect(send("b.csv", csv(FIXED))).rejects.toThrow("first differs at line 2");
   });
 
+  test("if a writer of the user's own has records of a chunk that was not committed", async () => {
+    const { send, kit } = site(loading({ writer: () => ({ write() {} }) }));
+    kit.write("in.csv", csv(BROKEN));
+    await kit.run({ file: "in.csv" }, { crash: { step: "load", beforeCommit: 3 } });
+    await expect(send("b.csv", csv(FIXED))).rejects.toThrow("may have received records that were never committed");
+  });
+
   test("if a parent job has run its tasks again", async () => {
     const parent = defineJob("parent", { params })
       .task("clear", () => {})

@@ -63,7 +63,7 @@ export async function abandonInstance(
   // The instance's record is rewritten too, so that this and a restart cannot both win.
   if (!(await repository.commit(draft, patch(stored, {}), ...unlistAsUnfinished(execution)))) return undefined;
   for (const step of await stepsOf(repository, execution.instanceId)) {
-    for (const run of [...(step.plan?.corrects?.runs ?? []), step.run]) await discardRun(runtime, execution.job, run);
+    await discardRun(runtime, execution.job, step.run);
   }
   return draft.value;
 }

@@ -168,8 +168,8 @@ export interface Plan {
   readonly done: boolean;
   /** The `stepContext` that each partition begins with, if it is not empty. */
   readonly context?: EncodedValues;
-  /** Set if it goes on from runs on other files, whose ledger rows it is to remove, with how many records they wrote. */
-  readonly corrects?: { readonly runs: readonly string[]; readonly records: number };
+  /** How many records were written from the file that this run corrects. */
+  readonly inherited?: number;
   /** `check` or `skip.percent` refused the records when they were last judged. */
   readonly failedCheck?: boolean;
   /** The start of the step in which its readers and writers were last found to fit what is written. */
@@ -287,7 +287,7 @@ export interface PartitionRecord {
   readonly reserved: number;
   /** The ledger may be a chunk ahead of `checkpoint`. */
   readonly behindLedger?: boolean;
-  /** No writer that cannot roll back has been called. False while a worker may be calling one. */
+  /** No writer that cannot roll back has records beyond the checkpoint. False while a worker may be calling one. */
   readonly untouched: boolean;
   /** By slot. A writer keeps its slot, which names its staged files, wherever the job lists it later. */
   readonly writers: readonly WriterRecord[];

@@ -29,9 +29,10 @@ export async function workOnPartition(partition: ClaimedPartition): Promise<bool
     const opened = (writers = new WriterSet(await definition.writer(partition.context), partition.context));
     await prepareWriters(partition, opened);
     certainty = {};
+    const { chunks } = partition.checkpoint;
     const resolved = (): Partial<PartitionRecord> => ({
       behindLedger: false,
-      untouched: partition.wasUntouched && !opened.hasExposedRecords,
+      untouched: (partition.wasUntouched || partition.checkpoint.chunks > chunks) && opened.uncommittedWrites === 0,
     });
     try {
       await commitChunks(partition, opened);
@@ -118,6 +119,7 @@ async function commitNextChunk(
     const isRecovering = partition.record.hold.stalls > 1;
     if (!chunk.batch.done && !isRecovering && lane.run.hasTimeFor(2 * lane.slowestChunkMs)) batches.readAhead();
     await commitChunk(partition, writers, chunk, hashLog);
+    writers.uncommittedWrites = 0;
     hashLog?.advance();
   } catch (error) {
     if (!(error instanceof Postponed || error instanceof LedgerMoved || endsOperation(error))) {

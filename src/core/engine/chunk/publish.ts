@@ -173,7 +173,7 @@ async function cleanUp(step: ClaimedStep, output: Output): Promise<void> {
     if (!slot.record.abilities!.ledger) return;
     await withOpenWriter(set, slot, async () => {
       const ledger = await slot.writer.ledger!(set.context);
-      for (const run of [...(step.record.plan!.corrects?.runs ?? []), step.record.run]) await ledger.forget(run);
+      await ledger.forget(step.record.run);
     });
   } catch (error) {
     if (endsOperation(error)) throw error;

@@ -65,7 +65,7 @@ export async function verifyRestart(
     const found = await writersOf(step, wanted, { isRestart: true });
     // Once the tables are published, the ledger's rows may be gone.
     if (!plan!.committed) for (const writers of found) await verifyLedger(step, writers);
-    if (plan!.corrects && partitions.every(({ checkpoint }) => checkpoint.chunks === 0))
+    if (plan!.inherited && partitions.every(({ checkpoint }) => checkpoint.chunks === 0))
       await verifyInherited(step, found);
   });
   await step.save({ plan: { ...plan!, verifiedIn: starts } });
@@ -98,7 +98,7 @@ async function verifyLedger(step: ClaimedStep, { partition, set, slots }: Partit
 
 /** It is usual to empty a table before loading a corrected file. Leaving out what it held would then lose records. */
 async function verifyInherited(step: ClaimedStep, writers: readonly PartitionWriters[]): Promise<void> {
-  const { records } = step.record.plan!.corrects!;
+  const records = step.record.plan!.inherited;
   const targets = new Map<string | undefined, boolean>();
   for (const { set, slots } of writers) {
     for (const slot of slots.filter(({ record }) => doublesRepeats(record) && !targets.has(record.target))) {

@@ -38,8 +38,8 @@ export interface RangeWrite {
 export class WriterSet {
   slots: readonly Slot[] = [];
   ledger: Ledger | undefined;
-  /** A writer that cannot roll back has been called. */
-  hasExposedRecords = false;
+  /** How many writes since the last commit a writer that cannot roll back may have kept. */
+  uncommittedWrites = 0;
   private readonly declared: readonly Declared[];
   private readonly links = new Map<Writer<unknown>, TableLinks | undefined>();
   /** The slots, in an order that foreign keys allow. */
@@ -198,7 +198,7 @@ export class WriterSet {
       if (kind !== "staged") throw new FatalError("a writer that calls stage() needs complete() to publish it");
       staged.push(content);
     };
-    if (kind === "plain") this.hasExposedRecords = true;
+    if (kind === "plain") this.uncommittedWrites++;
     const { stepContext, storage } = this.context;
     const writerContext = writerContextOf(stepContext, slot, storage);
     try {
@@ -208,7 +208,10 @@ export class WriterSet {
       if (Number.isInteger(filtered) && filtered >= 0 && filtered <= items.length) return filtered;
       throw new FatalError(`the writer says that it filtered ${filtered} of ${items.length} records`);
     } catch (error) {
-      const index = causeChain(error).find(isBadRecord)?.index;
+      const badRecord = causeChain(error).find(isBadRecord);
+      // By its contract the writer has then kept nothing.
+      if (badRecord && kind === "plain") this.uncommittedWrites--;
+      const index = badRecord?.index;
       if (index !== undefined && index in items) this.blamed.set(error as object, indexes?.[index] ?? index);
       throw error;
     }

@@ -34,6 +34,7 @@ import { joined, matchRecords } from "./match-records.js";
 import { runOf, wouldDouble, type Repeated, type StartedStep } from "./recognize.js";
 import type { Instance } from "../instances.js";
 import { isFinished, unlistAsUnfinished } from "../unfinished.js";
+import { discardRun } from "../../retention/discard-run.js";
 
 /**
  * `superseded` is an instance under the launch's own key, which is to lead to the corrected one from now on.
@@ -71,11 +72,8 @@ export async function startCorrection(
     const adopted = new Set((await stepsOf(run.repository, last.instanceId)).map((step) => step.run));
     for (const draft of drafts) if (!adopted.has(draft.step.record.run)) await draft.discard();
   }
-  for (const { stored } of started ? redone : []) {
-    const { staging, hashes } = new RunFolders(runtime.workFolder, stored.value.run);
-    // A purge removes what stays.
-    await Promise.allSettled([staging, hashes].map((folder) => run.storage.deleteFolder(folder)));
-  }
+  // A purge removes what stays.
+  if (started) await Promise.allSettled(redone.map(({ stored }) => discardRun(runtime, job.name, stored.value.run)));
   return started;
 }
 
@@ -123,6 +121,13 @@ async function obstacleTo(
     if (!step.isReplaced) return `step "${name}" would have to run again, and would write its records twice`;
     if (step.ledgerError)
       return `it was killed, and the launch could not ask its database how far it came (${step.ledgerError})`;
+    if (
+      step.partitions.some(
+        ({ untouched, writers }) => !untouched && writers.some((one) => one.kind === "plain" && doublesRepeats(one)),
+      )
+    ) {
+      return `a writer of step "${name}" may have received records that were never committed, and would get them again under other keys`;
+    }
     const lacksHashes = (one: PartitionRecord): boolean =>
       hasWritten(one) && !one.checkpoint.hashes && (one.checkpoint.chunks > 0 || !one.reader);
     if (step.partitions.some(lacksHashes))
@@ -213,8 +218,7 @@ async function inherit(draft: DraftStep, { stored: { value: former } }: StartedS
     }
   }
   const { record } = draft.step;
-  const runs = [...(former.plan?.corrects?.runs ?? []), former.run];
-  return { ...record, plan: { ...record.plan!, corrects: { runs, records } } };
+  return { ...record, plan: { ...record.plan!, inherited: records } };
 }
 
 /** A worker that died between filing its hashes and saying so has left both. */

@@ -15,7 +15,7 @@ export interface TableOptions<Item> {
    * `where`. `sync` upserts, and deletes the rows under `where` whose key did not come. Those two are atomic.
    * @default "insert"
    */
-  readonly mode?: "insert" | "upsert" | "ignore" | "replace" | "sync";
+  readonly mode?: WriteMode["mode"] | "replace" | "sync";
   /** Chunks go to a staging table, and the table gets them all when the step completes, or none. @default false */
   readonly atomic?: boolean;
   /** Column values, for an atomic load. A record outside them is a reject; one that lacks those fields gets them. */
