@@ -93,6 +93,51 @@ export function relatedTables(fresh) {
     },
   );
 
+  test.each([
+    ["CASCADE", { mode: "replace" }],
+    ["SET NULL", { mode: "sync" }],
+    ["CASCADE", { mode: "upsert", atomic: true }],
+  ])("ON DELETE %s never undoes a record of a child's %j", async (onDelete, child) => {
+    const db = await shop(PRICES, notes(onDelete), ...OLD);
+    const writers = () => ({
+      ...routed({})(),
+      writers: { note: table({ table: "notes", ...child }), price: table({ mode: "replace" }) },
+    });
+    const items = [...priced(9, 1), { id: 10, t_id: 2 }, { id: 10, t_id: 1 }].filter(
+      (_, at) => at !== 1 || child.mode !== "replace",
+    );
+    expect((await db.load([...items, { id: 30, t_id: 2 }], writers)).error).toMatch(
+      /^1 record\(s\) for table "notes" point at rows that this load deletes/,
+    );
+    expect([await db.rows(), await db.rows("notes")]).toEqual([
+      ["1 a 1", "2 a 1"],
+      ["10 1", "20 2"],
+    ]);
+    expect((await db.load(items, writers)).error).toBeUndefined();
+    expect([await db.rows(), await db.rows("notes")]).toEqual([["1 null 9"], ["10 1"]]);
+  });
+
+  test("nor does it through a table that the step leaves alone, or within one table", async () => {
+    const db = await shop(
+      PRICES,
+      notes("CASCADE"),
+      ...OLD,
+      `CREATE TABLE replies (id INTEGER PRIMARY KEY, note INTEGER, answers INTEGER,
+        FOREIGN KEY (note) REFERENCES notes (id) ON DELETE CASCADE,
+        FOREIGN KEY (answers) REFERENCES replies (id) ON DELETE SET NULL)`,
+      "INSERT INTO replies VALUES (1, 10, NULL)",
+    );
+    const replies = { table: "replies", mode: "replace" };
+    const writers = () => ({
+      route: (item) => ("note" in item ? "reply" : "price"),
+      writers: { reply: table({ ...replies, mode: "insert", atomic: true }), price: table({ mode: "replace" }) },
+    });
+    const orphaned = /for table "replies" point at rows that this load deletes/;
+    expect((await db.load([...priced(9, 1), { id: 2, note: 20 }], writers)).error).toMatch(orphaned);
+    expect((await db.load([{ id: 2, answers: 1 }], replies)).error).toMatch(orphaned);
+    expect(await db.rows("replies")).toEqual(["1 10 null"]);
+  });
+
   test("a replace by `key` gives a row the record's spelling", async () => {
     const db = await shop(
       "CREATE TABLE t (sku VARCHAR(9) PRIMARY KEY, price INTEGER)",

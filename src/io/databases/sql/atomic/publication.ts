@@ -1,25 +1,32 @@
 import { FatalError, isBadRecord } from "../../../../core/errors.js";
 import type { Publication, PublishContext } from "../../../../core/model/writer.js";
-import type { Sql, SqlTable } from "../driver.js";
+import type { Sql, SqlSession, SqlTable } from "../driver.js";
 import { Merge } from "./merge.js";
 import { PublishLog } from "./publish-log.js";
+import { parentChecks, type RowCheck } from "./row-checks.js";
 import { allOf, changeRows, countRows, hasRows, joined, sql } from "./sql.js";
 import { type Staged, stagedIn, stagingTableFor } from "./staging-table.js";
 import type { Target } from "./target.js";
 
 const CHILD = "chunkline_child";
 
+/** The parts of a session's transaction, by staging table, so that a new try's take the place of the last one's. */
+const transactions = new WeakMap<SqlSession, Map<string, TablePublication>>();
+
 /** One table's part in the transaction that publishes a step. It never truncates or renames, so readers are not held up. */
 export class TablePublication implements Publication {
   private merge!: Merge;
   /** Whether rows that no record stands for have yet to go. */
   private deletesLater = false;
+  /** How many went then. Undefined until this part is done. */
+  private deletedLater: number | undefined;
 
   private constructor(
     private readonly target: Target,
     private readonly staging: SqlTable,
     private readonly staged: Staged,
     private readonly log: PublishLog,
+    private readonly parentChecks: readonly RowCheck[],
     private readonly context: PublishContext,
   ) {}
 
@@ -30,7 +37,10 @@ export class TablePublication implements Publication {
     if (!staging) throw damaged(target, name, `is gone, with the ${staged.rows} rows that were written to it`);
     const log = new PublishLog(target, context);
     await log.create();
-    return new TablePublication(target, staging, staged, log, context);
+    const part = new TablePublication(target, staging, staged, log, await parentChecks(target, staging.path), context);
+    const parts = transactions.get(target.session) ?? new Map<string, TablePublication>();
+    transactions.set(target.session, parts.set(name, part));
+    return part;
   }
 
   lock(): Promise<void> {
@@ -85,9 +95,29 @@ export class TablePublication implements Publication {
   }
 
   async removeRest(): Promise<void> {
+    const { target, merge, context } = this;
+    this.deletedLater = this.deletesLater ? await this.change(sql`DELETE FROM ${merge.missingRows}`) : 0;
+    const parts = [...transactions.get(target.session)!.values()].filter(
+      (part) => part.context.stepRun === context.stepRun,
+    );
+    const deleted = parts.map((part) => part.deletedLater);
+    if (deleted.includes(undefined) || !deleted.some(Boolean)) return;
+    for (const part of parts) await part.assertRowsSurvived();
+  }
+
+  /** ON DELETE CASCADE and SET NULL raise no error, even where they undo what this transaction has written. */
+  private async assertRowsSurvived(): Promise<void> {
     const { target, merge } = this;
-    if (!this.deletesLater || (await this.change(sql`DELETE FROM ${merge.missingRows}`)) === 0) return;
     const { path, name } = target.table;
+    for (const check of this.parentChecks) {
+      const orphans = await countRows(target.session, sql`${merge.finalRows} AND ${check.fails(0)}`);
+      if (orphans === 0) continue;
+      throw new FatalError(
+        `${orphans} record(s) for table "${name}" point at rows that this load deletes (${check.reason}). ` +
+          "Nothing was published; add those rows to the input, or leave the records out",
+      );
+    }
+    if (!target.deletes || !merge.key) return;
     const left = await countRows(target.session, sql`${path} WHERE ${target.inScope(path)}`);
     const wanted = await countRows(target.session, merge.finalRows);
     if (left >= wanted) return;

@@ -27,9 +27,8 @@ export function outsideWhere(target: Target, staging: string): RowCheck {
 
 /** `stagedTables` get their rows only when the step completes, so no key to them can be judged before. */
 export async function rowChecks(target: Target, staging: string, stagedTables: readonly string[]): Promise<RowCheck[]> {
-  const isJudged = (columns: readonly string[]): boolean =>
-    !columns.some((name) => target.definition.setByTrigger.includes(name));
-  const checks = [
+  const isJudged = (columns: readonly string[]): boolean => !isSetByTrigger(target, columns);
+  return [
     ...(target.mode === "sync" ? target.key!.filter((name) => target.where[name] !== null) : []).map((name) => ({
       fails: () => sql`${target.column(staging, name)} IS NULL`,
       reason: `the record has no value for "${name}", by which a sync finds its row`,
@@ -39,12 +38,26 @@ export async function rowChecks(target: Target, staging: string, stagedTables: r
     ...(target.upserts ? target.otherKeys.filter(isJudged) : []).map((one) =>
       againstOtherRecords(target, staging, one),
     ),
+    ...(await parentChecks(target, staging, stagedTables)),
   ];
+}
+
+/** Outside a transaction, since it tries whether the user may read each parent. */
+export async function parentChecks(
+  target: Target,
+  staging: string,
+  except: readonly string[] = [],
+): Promise<RowCheck[]> {
+  const checks: RowCheck[] = [];
   for (const key of target.foreignKeys.outgoing) {
-    if (stagedTables.includes(key.parent) || !isJudged(key.columns) || !(await canRead(target, key))) continue;
+    if (except.includes(key.parent) || isSetByTrigger(target, key.columns) || !(await canRead(target, key))) continue;
     checks.push(againstParent(target, staging, key));
   }
   return checks;
+}
+
+function isSetByTrigger({ definition }: Target, columns: readonly string[]): boolean {
+  return columns.some((name) => definition.setByTrigger.includes(name));
 }
 
 function againstRowsThatStay(target: Target, staging: string, columns: readonly string[]): RowCheck[] {
