@@ -139,8 +139,12 @@ export function relatedTables(fresh) {
   });
 
   test("a replace by `key` gives a row the record's spelling", async () => {
-    const db = await shop(
-      "CREATE TABLE t (sku VARCHAR(9) PRIMARY KEY, price INTEGER)",
+    const database = await fresh();
+    const text = { sqlite: "TEXT COLLATE NOCASE", postgres: "CITEXT", mysql: "VARCHAR(9)" }[database.kind];
+    const db = await shopOn(
+      database,
+      ...(database.kind === "postgres" ? ["CREATE EXTENSION citext"] : []),
+      `CREATE TABLE t (sku ${text} PRIMARY KEY, price INTEGER)`,
       "INSERT INTO t VALUES ('a', 1)",
     );
     expect((await db.load([{ sku: "A" }], { mode: "replace", key: "sku" })).error).toBeUndefined();

@@ -55,8 +55,6 @@ export interface StagingDialect {
   readonly insertOptions: string;
   /** Whether an UPDATE names a second table before SET, and not in a FROM. */
   readonly joinsBeforeSet: boolean;
-  /** Whether a text key usually matches its other spellings, so that a replace must write it too. */
-  readonly keysIgnoreCase: boolean;
   /** Run in a chunk's transaction, before its staged rows are compared with others. */
   readonly beforeLookUps?: string;
   /** What keeps others from changing a staging table's rows once they are counted, until the transaction ends. */

@@ -43,9 +43,10 @@ export class Merge {
 
   get updates(): Sql[] {
     const { target, into, from, key } = this;
-    const { joinsBeforeSet, keysIgnoreCase } = target.session.staging;
+    const { joinsBeforeSet } = target.session.staging;
+    // Under its collation a text key may match another spelling, and a replace leaves the record's.
     const mayBeRespelt = (name: string): boolean =>
-      keysIgnoreCase && !target.upserts && /char/i.test(target.table.column(name)!.type);
+      !target.upserts && /char|text/i.test(target.table.column(name)!.type);
     const names = this.updatedColumns.filter((name) => !key?.includes(name) || mayBeRespelt(name));
     if (!key || names.length === 0) return [];
     const assignments = names.map((name) => {

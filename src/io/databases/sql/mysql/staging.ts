@@ -40,7 +40,6 @@ export function mysqlStaging(connection: () => Promise<Connection>): StagingDial
   return {
     insertOptions: "",
     joinsBeforeSet: true,
-    keysIgnoreCase: true,
     freezing: () => ({ before: [], afterCount: "LOCK IN SHARE MODE" }),
     list: async (prefix) => (await (await connection()).query(LIST, [prefix])).rows.map(({ name }) => String(name)),
     async drop(name) {

@@ -61,7 +61,6 @@ export function postgresStaging(connection: () => Promise<PostgresConnection>): 
     // As COPY does.
     insertOptions: "OVERRIDING SYSTEM VALUE",
     joinsBeforeSet: false,
-    keysIgnoreCase: false,
     // With no statistics the estimates are huge, and each chunk would pay for compiling its queries.
     beforeLookUps: "SET LOCAL jit = off",
     // A new table has no statistics, and the joins would be planned blind.

@@ -34,7 +34,6 @@ export function sqliteStaging(query: Query): StagingDialect {
   return {
     insertOptions: "",
     joinsBeforeSet: false,
-    keysIgnoreCase: false,
     freezing: () => ({ before: [], afterCount: "" }),
     async list(prefix) {
       const { rows } = await query("SELECT name FROM sqlite_schema WHERE type = 'table' AND instr(name, ?) = 1", [
