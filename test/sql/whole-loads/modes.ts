@@ -59,6 +59,12 @@ export function modes(fresh) {
     expect(await db.rows("(SELECT id FROM t) ids")).toEqual(["1", "3", "4"]);
   });
 
+  test("a `where` that names no column says so", async () => {
+    const db = await shop(PRICES, OLD);
+    const { error } = await db.load(priced(9, 1), { mode: "replace", where: { shpo: "a" } });
+    expect(error).toBe('sqlWriter: where.shpo is no column of table "t"; use one of id, shop, price');
+  });
+
   test("each partition may have a `where` of its own, but none that another's takes in", async () => {
     const db = await shop(PRICES, OLD);
     const step = {
@@ -76,7 +82,7 @@ export function modes(fresh) {
     const db = await shop(PRICES, OLD);
     const writers = (options) => () => [jsonlWriter("out.jsonl"), table({ where: { shop: "a" }, ...options })];
     expect((await db.load([], writers({ mode: "replace" }))).error).toMatch(/no record reached table "t".*allowEmpty/);
-    expect((await db.load(priced(null, 1), writers({ mode: "sync" }))).error).toMatch(/no record reached/);
+    expect((await db.load(priced(null, 1), writers({ mode: "sync" }))).error).toMatch(/all of it was rejected/);
     expect([await db.rows(), db.has("out.jsonl")]).toEqual([OLD_ROWS, false]);
     expect((await db.load([], writers({ mode: "sync", allowEmpty: true }))).error).toBeUndefined();
     expect([await db.rows(), db.has("out.jsonl")]).toEqual([["3 b 1", "4 null 1"], true]);

@@ -42,8 +42,9 @@ export function atomicWriter<Item>(
       if (allowEmpty || (mode !== "replace" && mode !== "sync")) return;
       if (stagedIn(partitions.map(({ writerContext }) => writerContext)).rows > 0) return;
       throw new FatalError(
-        `no record reached table "${table}"${whereClause(options)}, so the ${mode} would only delete. Nothing was ` +
-          "published; fix the input and run with --start-over, or set allowEmpty if none is what you mean",
+        `no record reached table "${table}"${whereClause(options)}, so the ${mode} would only delete: the input ` +
+          "is empty, or all of it was rejected or filtered. Nothing was published; fix that and run with --start-over, " +
+          "or set allowEmpty if you mean to delete those rows",
       );
     },
     transactionalStaging: {

@@ -30,6 +30,12 @@ export class Target {
       .toSorted((a, b) => Number(b.isPrimary) - Number(a.isPrimary))
       .map(({ columns }) => namesOf(columns));
     const where = Object.entries(options.where ?? {});
+    const [unknown] = where.find(([name]) => !table.column(name)) ?? [];
+    if (unknown !== undefined) {
+      throw new FatalError(
+        `sqlWriter: where.${unknown} is no column of table "${table.name}"; use one of ${namesOf(table.columns).join(", ")}`,
+      );
+    }
     this.where = Object.fromEntries(where.map(([name, given]) => [columnNamed(table, name).name, given]));
     // Throws if a column cannot hold its value.
     this.inScope(table.path);
