@@ -1,5 +1,5 @@
 // A file that repeats what an unfinished instance has written goes on from there, or is refused. It never doubles a row.
-import { csvReader, defineJob, fileReader, fixedWidthReader, inputFile, jsonlWriter } from "chunkline";
+import { csvReader, decimal, defineJob, fileReader, fixedWidthReader, inputFile, jsonlWriter } from "chunkline";
 import { runSql, sqlWriter } from "chunkline/sql";
 import { testJob } from "chunkline/testing";
 import ExcelJS from "exceljs";
@@ -19,12 +19,12 @@ const rowsOf = (length, bad = []) => range(length).map((id) => ({ id, n: bad.inc
 const csv = (rows, end = "\n") => ["id,n", ...rows.map(({ id, n }) => `${id},${n}`), ""].join(end);
 const sorted = (rows) => rows.toSorted((a, b) => a.id - b.id || a.n - b.n);
 
-/** Its first task empties the table, so running that again after a correction would lose rows. */
+/** Its first task deletes, so running that again after a correction would lose rows. */
 function loading(options = {}, jobOptions = {}) {
   return defineJob("load", { params, ...jobOptions })
     .task("prepare", async (context) => {
       await runSql(context, "shop", "CREATE TABLE IF NOT EXISTS t (id, n CHECK (n < 100))");
-      if (!options.keeps) await runSql(context, "shop", "DELETE FROM t");
+      if (!options.keeps) await runSql(context, "shop", options.clears ?? "DELETE FROM t WHERE id >= 0");
     })
     .chunk("load", {
       reader: ({ params }) => fileReader(params.file, { schema: Row }),
@@ -33,6 +33,7 @@ function loading(options = {}, jobOptions = {}) {
       skip: { limit: 2 },
       ...options,
       keeps: undefined,
+      clears: undefined,
     });
 }
 
@@ -148,6 +149,7 @@ describe("a corrected file goes on", () => {
         "count",
         async (context) =>
           void ([context.jobContext.total] = await runSql(context, "shop", "SELECT count(*) AS n FROM t")),
+        { allowStartIfComplete: true },
       )
       .task("verify", ({ jobContext }) =>
         jobContext.total.n === 100 ? undefined : Promise.reject(new Error("too few")),
@@ -189,6 +191,36 @@ describe("a corrected file goes on", () => {
       attempt: 2,
       steps: [{ starts: 1 }, { written: 100 }],
     });
+  });
+
+  test("after a spreadsheet has dropped the zeros of its decimals", async () => {
+    const reader = ({ params }) => csvReader(params.file, { schema: Row.extend({ n: decimal() }) });
+    const { send, rows } = site(loading({ reader, writer: () => table({ columns: { id: "id" } }) }));
+    await send("in.csv", csv(BROKEN.map(({ id, n }) => ({ id, n: `${n}.${id % 2 ? "00" : "50"}` }))));
+    await send("b.csv", csv(FIXED.map(({ id, n }) => ({ id, n: id % 2 ? n : n + 0.5 }))));
+    expect((await rows()).map(({ id }) => id)).toEqual(range(100));
+  });
+
+  test("though the step that reads it wrote nothing, since an earlier step has loaded another file", async () => {
+    const second = { reader: ({ params }) => csvReader(params.file, { schema: Row }), writer: () => table() };
+    const job = loading(
+      { keeps: true, reader: ({ params }) => csvReader(params.first, { schema: Row }) },
+      { params: params.extend({ first: inputFile() }) },
+    );
+    const { send, rows, kit } = site(job.chunk("second", second));
+    kit.write("first.csv", csv(FIXED.slice(10)));
+    await send("in.csv", csv(BROKEN.slice(0, 10)), {}, { first: "first.csv" });
+    await send("b.csv", csv(FIXED.slice(0, 10)), {}, { first: "first.csv" });
+    expect(await rows()).toEqual(FIXED);
+  });
+
+  test("though only records far into it were written", async () => {
+    const { send, kit } = site(loading({ chunkSize: 1_000, concurrency: 2, skip: { limit: 0 } }));
+    const rows = rowsOf(8_000);
+    await send("in.csv", csv(rows.map((row) => (row.id <= 1_000 ? { ...row, n: "x" } : row))));
+    const before = range(200_000).map((id) => ({ id: 10_000 + id, n: 0 }));
+    await send("b.csv", csv([...before, ...rows]));
+    expect(await kit.sql("shop", "SELECT count(*) AS n FROM t")).toEqual([{ n: 208_000 }]);
   });
 
   test("across several files of hashes", async () => {
@@ -243,6 +275,47 @@ describe("a file that repeats written records is refused, and changes nothing,",
     await expect(send("b.csv", csv(FIXED))).rejects.toThrow("may have received records that were never committed");
   });
 
+  test("if it is the rest of the file, and overlaps", async () => {
+    const { send } = site();
+    await send("in.csv", csv(rowsOf(400, [5, 25, 305])));
+    await expect(send("b.csv", csv(rowsOf(400).slice(250)))).rejects.toMatchObject({ exitCode: 95 });
+  });
+
+  test("if a later run of the job may have deleted them", async () => {
+    const { send } = site();
+    await send("in.csv", csv(BROKEN));
+    await send("other.csv", csv(FIXED.map(({ id, n }) => ({ id: id + 100, n }))));
+    await expect(send("b.csv", csv(FIXED))).rejects.toThrow('its task "prepare" deletes rows');
+  });
+
+  test("if its records carry the file's name, unless that stays", async () => {
+    const { send, rows } = site(loading({ process: (row, { params }) => ({ ...row, n: params.file.length % 100 }) }));
+    await send("mon.csv", csv(BROKEN));
+    await expect(send("tue.csv", csv(FIXED))).rejects.toThrow("uses the file's name");
+    await send("mon.csv", csv(FIXED));
+    expect(await rows()).toHaveLength(100);
+  });
+
+  test("if a task has completed on them", async () => {
+    const job = loading({ skip: { limit: 9 } })
+      .task("copy", () => {})
+      .task("notify", () => Promise.reject(new Error("down")));
+    const { send } = site(job);
+    await send("in.csv", csv(BROKEN));
+    await expect(send("b.csv", csv(FIXED))).rejects.toThrow('task "copy" has completed');
+  });
+
+  test("if a child job has loaded them all", async () => {
+    const child = loading({ keeps: true, skip: { limit: 9 } });
+    const { send } = site(
+      defineJob("parent", { params })
+        .job("child", child)
+        .task("notify", () => Promise.reject(new Error("down"))),
+    );
+    await send("in.csv", csv(BROKEN));
+    await expect(send("b.csv", csv(FIXED))).rejects.toThrow("has launched child jobs");
+  });
+
   test("if a parent job has run its tasks again", async () => {
     const parent = defineJob("parent", { params })
       .task("clear", () => {})
@@ -273,11 +346,13 @@ test("a file that the launch cannot read is refused, since the step might read i
   expect(await rows()).toEqual(FIXED);
 });
 
-test("a table that was emptied by hand fails the correction, and --start-over loads it all", async () => {
+test("a table that has lost written rows fails the correction, and --start-over loads it all", async () => {
   const { send, rows, kit } = site();
   await send("in.csv", csv(BROKEN));
-  await kit.sql("shop", "DELETE FROM t");
-  expect((await send("b.csv", csv(FIXED))).failure.message).toMatch(/is empty, though 58 records .* --start-over/);
+  await kit.sql("shop", "DELETE FROM t WHERE id > 11");
+  expect((await send("b.csv", csv(FIXED))).failure.message).toMatch(
+    /holds 10 records, though 58 were written .* --start-over/,
+  );
   await send("b.csv", csv(FIXED), { startOver: true });
   expect(await rows()).toEqual(FIXED);
 });
@@ -293,8 +368,32 @@ describe("another instance runs", () => {
   ])("%s", async (_what, first, second) => {
     const { send, kit } = site(loading({ keeps: true }));
     const { steps } = await send("in.csv", csv(first));
-    expect(await send("b.csv", csv(second))).toMatchObject({ status: "COMPLETED", attempt: 1 });
+    const warning = expect.stringContaining("left another file half loaded");
+    expect(await send("b.csv", csv(second))).toMatchObject({ status: "COMPLETED", attempt: 1, warning });
     expect(await kit.sql("shop", "SELECT id FROM t")).toHaveLength(steps[1].written + second.length);
+  });
+
+  test.each(["in.csv", "b.csv"])("as %s, in a job that empties its table first", async (name) => {
+    const { send, rows } = site(loading({ clears: "DELETE FROM t" }));
+    await send("in.csv", csv(BROKEN));
+    const changed = FIXED.with(0, { id: 1, n: 9 });
+    expect(await send(name, csv(changed))).toMatchObject({ status: "COMPLETED", attempt: 1 });
+    expect(await rows()).toEqual(changed);
+  });
+
+  test("for a child whose parent starts over", async () => {
+    const { send, rows, kit } = site(defineJob("parent", { params }).job("child", loading({ keeps: true })));
+    await send("in.csv", csv(BROKEN));
+    await kit.sql("shop", "UPDATE t SET id = -id");
+    await send("in.csv", csv(FIXED), { startOver: true });
+    expect((await rows()).filter(({ id }) => id > 0)).toEqual(FIXED);
+  });
+
+  test("for another table", async () => {
+    const { send, kit } = site(loading({ writer: ({ params }) => table({ table: params.file.at(-5) }) }));
+    await kit.sql("shop", "CREATE TABLE u (id, n)");
+    await send("t.csv", csv(BROKEN));
+    expect((await send("u.csv", csv(FIXED))).steps[1]).toMatchObject({ status: "COMPLETED", starts: 1 });
   });
 
   test("for other parameters", async () => {

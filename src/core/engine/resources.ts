@@ -1,10 +1,14 @@
 import type { Resource, StepContext } from "../model/context.js";
+import type { Deletion } from "../repository/records.js";
 
 /** One that may hold work which is not yet committed. */
 export interface TransactionalResource<T> extends Resource<T> {
   /** Rolls such work back, and throws if there was any. */
   assertCommitted(value: T): Promise<void>;
 }
+
+/** Where statements note what they delete. A correction must know whether the job removes what it has loaded. */
+export const DELETIONS: Resource<Map<string, Deletion>> = { key: "chunkline/deletions", open: () => new Map() };
 
 /** The resources that one lane, or one call of a task, has open. */
 export class Resources {

@@ -28,6 +28,7 @@ import { listRelease1Instances } from "./unfinished.js";
 import { startCorrection } from "./correction/correct.js";
 import { findRepeated } from "./correction/recognize.js";
 import { stepsOf } from "../repository/step-reports.js";
+import { startsOver } from "./correction/obstacles.js";
 
 interface LaunchOptions extends StartOptions {
   /** Of the firing that launches the job, or launched its parent. It is part of the instance's identity. */
@@ -37,6 +38,8 @@ interface LaunchOptions extends StartOptions {
 /** Every launch of a job goes through here. Nothing is stored until its parameters have been checked. */
 export class Launcher {
   private readonly repository: Repository;
+  /** Of another instance, found on the way to this launch. */
+  private warning: string | undefined;
 
   constructor(
     private readonly runtime: Runtime,
@@ -130,21 +133,18 @@ export class Launcher {
     const launch = this.launchOf(identity, options);
     // An instance that never came to a step has nothing to resume, and may itself be a correction of another.
     const own = resumed && (await stepsOf(this.repository, resumed.instanceId)).length > 0 ? instance : undefined;
-    const repeated = this.job.onChangedInput === "startOver" ? undefined : await findRepeated(launch, own);
-    if (repeated && options.startOver && !isRunning(repeated.instance.latest.value.status)) {
+    const onUnrelated = (other: ExecutionRecord): void => void (this.warning ??= unrelatedWarning(other));
+    const repeated = this.job.onChangedInput === "startOver" ? undefined : await findRepeated(launch, own, onUnrelated);
+    const other = repeated?.instance.latest.value;
+    if (other && !isRunning(other.status) && (options.startOver || (await startsOver(launch, repeated)))) {
+      if (options.startOver) this.warning = await repeatWarning(this.repository, other);
       await abandonInstance(this.runtime, repeated.instance);
       return undefined;
     }
-    await checkChangedInputs(
-      this.runtime,
-      this.job,
-      identity.inputs,
-      options,
-      repeated?.instance.latest.value.instanceKey,
-    );
+    await checkChangedInputs(this.runtime, this.job, identity.inputs, options, other?.instanceKey);
     if (repeated) return startCorrection(launch, repeated, own ? undefined : instance);
     const instanceKey = last?.instanceKey ?? identity.instanceKey;
-    const warning = isReplaced ? await repeatWarning(this.repository, last!) : undefined;
+    const warning = isReplaced ? await repeatWarning(this.repository, last!) : this.warning;
     return startExecution({ ...launch, warning, identity: { ...identity, instanceKey } }, instance, resumed);
   }
 
@@ -184,6 +184,13 @@ export class Launcher {
       throw new RefusedError(exitStatus, message, { exitCode: this.job.exitCodes?.[exitStatus], executionId, cause });
     }
   }
+}
+
+function unrelatedWarning({ id }: ExecutionRecord): string {
+  return (
+    `execution ${id} left another file half loaded. This one does not repeat its records as far as can be told, so all ` +
+    "of it is loaded. If it is that file corrected, the rows that were written then are now there twice"
+  );
 }
 
 function checkSkipLimit({ skipLimit }: RestartOptions): void {

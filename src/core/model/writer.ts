@@ -152,8 +152,11 @@ export interface Writer<Item, Params = unknown, Partition = unknown> {
    * they follow: those that are staged, and those whose ledger is found at the new place.
    */
   target?(context: ChunkContext<Params, Partition>): string | Promise<string>;
-  /** Asked before a corrected file leaves out the records that were written, in case someone has removed them. */
-  targetIsEmpty?(context: ChunkContext<Params, Partition>): boolean | Promise<boolean>;
+  /**
+   * How many records the target holds, counted up to `limit`, or undefined if there is no telling. Asked before a
+   * corrected file leaves out the records that were written, in case someone has removed them.
+   */
+  countInTarget?(context: ChunkContext<Params, Partition>, limit: number): Promise<number | undefined>;
   /** Called after `open`. Writers that share a transaction give the same object; a step may have only one. */
   ledger?(context: ChunkContext<Params, Partition>): Ledger | Promise<Ledger>;
   /** The name of the connection that holds its ledger. A run that is given up is cleaned up there, by `chunkline/sql`. */

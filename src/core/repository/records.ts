@@ -135,8 +135,17 @@ export interface StepRecord {
   readonly hold: Lease;
   readonly plan?: Plan;
   readonly children?: Children;
+  /** What a task deleted through chunkline. */
+  readonly deletions?: readonly Deletion[];
   /** As of its last end. */
   readonly tally?: StepTotals;
+}
+
+export interface Deletion {
+  readonly connection: string;
+  /** As the identity of a writer to that table names it. */
+  readonly name: string;
+  readonly isWhole: boolean;
 }
 
 /** Who works on a step or a partition, and how that has gone since its last checkpoint. */
@@ -243,6 +252,8 @@ export interface LoggedHashes {
   readonly files: number;
   /** The committed records that are in none of them. */
   readonly runs: readonly HashedRun[];
+  /** `process` or a writer looked at the file's name, so records from another name may be meant as other rows. */
+  readonly usesFileName?: boolean;
 }
 
 /** Neighbouring records with no reject among them: the first one's number, how many, its hash, and the sum of all. */

@@ -45,6 +45,8 @@ export class ClaimedPartition {
   readonly retrier: Retrier;
   readonly folders: RunFolders;
   readonly skip: SkipOptions;
+  /** Code that handles records has read the parameter that names their file. */
+  hasUsedFileName = false;
 
   private constructor(
     readonly lane: Lane,
@@ -58,6 +60,7 @@ export class ClaimedPartition {
     const [jobContext, stepContext] = [readOnlyJobContext(lane.jobContext), decodeContext(checkpoint.context)];
     this.context = {
       ...stepContextOf(run, { step, jobContext, stepContext, resources }),
+      params: this.watched(run.params as Record<string, unknown>),
       partition: decodeValue(value),
     };
     this.listeners = stepListeners(run.job, definition);
@@ -166,6 +169,18 @@ export class ClaimedPartition {
       else await this.assertStillClaimed();
     }
     return wanted;
+  }
+
+  private watched(params: Record<string, unknown>): Record<string, unknown> {
+    const location = this.record.reader?.location;
+    const name = Object.keys(params).find((key) => location !== undefined && params[key] === location);
+    if (name === undefined) return params;
+    const get = (): unknown => {
+      this.hasUsedFileName = true;
+      return params[name];
+    };
+    const set = (value: unknown): unknown => (params[name] = value);
+    return Object.defineProperty({ ...params }, name, { get, set, enumerable: true });
   }
 
   private async assertStillClaimed(): Promise<void> {

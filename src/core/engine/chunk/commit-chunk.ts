@@ -116,7 +116,7 @@ class ChunkWrite {
         checkpoint.epochs.at(-1)?.[1] === epoch
           ? checkpoint.epochs
           : [...checkpoint.epochs, [checkpoint.chunks, epoch]],
-      hashes: this.hashes?.logged,
+      hashes: this.hashes && { ...this.hashes.logged, usesFileName: partition.hasUsedFileName || undefined },
       staged: pieces.map((own, slot) => (checkpoint.staged[slot] ?? 0) + Number(own.some(({ length }) => length > 0))),
     };
   }

@@ -43,6 +43,7 @@ export class HashLog {
 
   private constructor(private readonly partition: ClaimedPartition) {
     this.start = partition.checkpoint.counts.read;
+    partition.hasUsedFileName = partition.checkpoint.hashes?.usesFileName ?? false;
   }
 
   /** Only a file can be corrected, and only some writers would double its records. */
@@ -104,8 +105,8 @@ export class HashLog {
       () => false,
     );
     if (!isFiled) return;
-    const { files, runs } = checkpoint.hashes!;
-    const hashes = { files: files + 1, runs: runs.filter(([start]) => start < this.start) };
+    const { files, runs, usesFileName } = checkpoint.hashes!;
+    const hashes = { files: files + 1, runs: runs.filter(([start]) => start < this.start), usesFileName };
     await this.partition.save({ checkpoint: { ...checkpoint, hashes } });
   }
 

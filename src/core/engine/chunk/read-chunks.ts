@@ -21,7 +21,7 @@ export class Batches {
   constructor(private readonly partition: ClaimedPartition) {
     this.position = partition.checkpoint.position;
     this.noted = partition.checkpoint.context;
-    this.context = { ...partition.context, stepContext: decodeContext(this.noted) };
+    this.context = { ...partition.context, params: partition.lane.run.params, stepContext: decodeContext(this.noted) };
   }
 
   async next(): Promise<Batch<unknown>> {

@@ -5,12 +5,14 @@
 export const HASH_RANGE = 2 ** 52;
 const MAX_DEPTH = 32;
 const CARRIAGE_RETURN = 13;
+const ZERO = 48;
+const DECIMAL = /^-?\d+\.\d+$/;
 
 /** The 64 bits that stand for the value last seen, which are not yet mixed. */
 const float = new Float64Array(1);
 const bits = new Int32Array(float.buffer);
 
-/** The order of an object's fields plays no part, nor do the line ends inside a text. */
+/** The order of an object's fields plays no part, nor do line ends, nor the zeros that end a decimal. */
 export function recordHash(item: unknown): number {
   setBits(item, 0);
   const low = bits[0]!;
@@ -25,7 +27,7 @@ export function addHashes(one: number, other: number): number {
 
 function setBits(value: unknown, depth: number): void {
   if (typeof value === "number") float[0] = value;
-  else if (typeof value === "string") setText(value);
+  else if (typeof value === "string") setText(value, lengthOf(value));
   else if (value instanceof Date) float[0] = value.getTime();
   else if (typeof value === "function" || depth > MAX_DEPTH) float[0] = 0;
   else if (typeof value !== "object" || value === null) setText(`\0${String(value as boolean | bigint | null)}`);
@@ -61,10 +63,18 @@ function setFields(record: object, depth: number): void {
   bits[1] = high;
 }
 
-function setText(text: string): void {
+/** A spreadsheet saves 12.50 as 12.5, and 12.00 as 12. */
+function lengthOf(text: string): number {
+  if (text.charCodeAt(text.length - 1) !== ZERO || !DECIMAL.test(text)) return text.length;
+  let length = text.length;
+  while (text.charCodeAt(length - 1) === ZERO) length--;
+  return text[length - 1] === "." ? length - 1 : length;
+}
+
+function setText(text: string, length = text.length): void {
   let low = 0x1505;
   let high = 0x2545;
-  for (let at = 0; at < text.length; at++) {
+  for (let at = 0; at < length; at++) {
     const code = text.charCodeAt(at);
     if (code === CARRIAGE_RETURN) continue;
     low = Math.imul(low ^ code, 0x01000193);

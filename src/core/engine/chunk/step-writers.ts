@@ -98,18 +98,25 @@ async function verifyLedger(step: ClaimedStep, { partition, set, slots }: Partit
 
 /** It is usual to empty a table before loading a corrected file. Leaving out what it held would then lose records. */
 async function verifyInherited(step: ClaimedStep, writers: readonly PartitionWriters[]): Promise<void> {
-  const records = step.record.plan!.inherited;
-  const targets = new Map<string | undefined, boolean>();
+  const records = step.record.plan!.inherited!;
+  const counts = new Map<string | undefined, number>();
   for (const { set, slots } of writers) {
-    for (const slot of slots.filter(({ record }) => doublesRepeats(record) && !targets.has(record.target))) {
-      const isEmpty = async (): Promise<boolean> => slot.writer.targetIsEmpty!(set.context);
-      targets.set(slot.record.target, "targetIsEmpty" in slot.writer && (await withOpenWriter(set, slot, isEmpty)));
+    // A routed writer may have got any share of the records.
+    for (const slot of slots.filter(
+      ({ record }) => (doublesRepeats(record) || record.route) && !counts.has(record.target),
+    )) {
+      const count = async (): Promise<number | undefined> => slot.writer.countInTarget!(set.context, records);
+      counts.set(
+        slot.record.target,
+        (slot.writer.countInTarget && (await withOpenWriter(set, slot, count))) ?? Infinity,
+      );
     }
   }
-  if (targets.size > 0 && [...targets.values()].every(Boolean)) {
+  const total = [...counts.values()].reduce((sum, count) => sum + count, 0);
+  if (counts.size > 0 && total < records) {
     throw new FatalError(
-      `${[...targets.keys()].join(" and ")} is empty, though ${records} records were written there before the file was ` +
-        "corrected; run with --start-over to load all of it",
+      `${[...counts.keys()].join(" and ")} holds ${total} records, though ${records} were written there before the file ` +
+        "was corrected; remove any that are left of those, and run with --start-over to load all of it",
     );
   }
   step.context.log.warn(

@@ -59,6 +59,11 @@ export class ClaimedStep<Definition extends Step = Step> {
     this.stored = draft;
   }
 
+  /** For changes that can wait for the next checkpoint. */
+  note(changes: Partial<StepRecord>): void {
+    this.stored = { ...this.stored, value: { ...this.record, ...changes } };
+  }
+
   async assertStillClaimed(): Promise<void> {
     if (!(await this.run.repository.isCurrent(this.stored))) throw fenced(this.definition);
   }

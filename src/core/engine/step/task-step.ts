@@ -3,9 +3,11 @@ import type { Result } from "../../model/listeners.js";
 import type { ClaimedStep } from "./claimed-step.js";
 import { waitUntil } from "../leases.js";
 import type { Directive } from "../protocol.js";
-import { thenClose } from "../resources.js";
+import { DELETIONS, thenClose } from "../resources.js";
 import { checkedExitStatus, chosenExitStatus, COMPLETED, STOPPED } from "../results.js";
 import { yieldToEventLoop } from "../run.js";
+
+const MAX_DELETIONS_KEPT = 100;
 
 export async function workOnTask(step: ClaimedStep<TaskStep>): Promise<Result | Directive> {
   const { run, definition, context } = step;
@@ -22,6 +24,8 @@ export async function workOnTask(step: ClaimedStep<TaskStep>): Promise<Result | 
         () => step.resources.assertCommitted(),
       );
     });
+    const deletions = [...context.use(DELETIONS).values()].slice(0, MAX_DELETIONS_KEPT);
+    if (deletions.length > (step.record.deletions?.length ?? 0)) step.note({ deletions });
     if (typeof returned !== "object" || returned === null || !("repeat" in returned) || !returned.repeat) {
       return { ...COMPLETED, exitStatus: chosenExitStatus(returned) ?? "COMPLETED" };
     }

@@ -15,26 +15,26 @@ import { canonicalJson } from "../../json.js";
 import { isRunning } from "../../operations/reports.js";
 import { keys } from "../../repository/keys.js";
 import {
-  doublesRepeats,
-  hasPublished,
   hasWritten,
   type ExecutionRecord,
   type HashedRun,
   type PartitionRecord,
   type StepRecord,
 } from "../../repository/records.js";
-import { overwrite, patch, Repository, revise, type Change } from "../../repository/repository.js";
+import { overwrite, patch, revise, type Change } from "../../repository/repository.js";
 import { RunFolders } from "../../repository/staged-files.js";
-import { stepsOf } from "../../repository/step-reports.js";
-import { formerRunChange, launchesOf } from "../../retention/instance-history.js";
+import { stepsOf, stepTotalsOf } from "../../repository/step-reports.js";
+import { formerRunChange } from "../../retention/instance-history.js";
 import { checkStartedSteps } from "../changed-job.js";
 import { startExecution, type Launch } from "../new-execution.js";
 import { DraftStep } from "./draft-step.js";
 import { joined, matchRecords } from "./match-records.js";
-import { runOf, wouldDouble, type Repeated, type StartedStep } from "./recognize.js";
+import { runOf, wouldDouble, type StartedStep } from "./compare.js";
+import type { Repeated } from "./recognize.js";
 import type { Instance } from "../instances.js";
 import { isFinished, unlistAsUnfinished } from "../unfinished.js";
 import { discardRun } from "../../retention/discard-run.js";
+import { obstacleTo, stepsToRedo } from "./obstacles.js";
 
 /**
  * `superseded` is an instance under the launch's own key, which is to lead to the corrected one from now on.
@@ -59,10 +59,13 @@ export async function startCorrection(
     const correction = await changesFor(run, steps, redone, async (step) => {
       const draft = await DraftStep.plan(run, step.definition!, step.stored.value, drafts);
       return [revise(step.stored.key, step.stored, await inherit(draft, step)), ...draft.adoption];
-    }).catch((error: unknown) => {
+    }).catch(async (error: unknown) => {
       if (isRefusal(error) || isTransient(error) || endsOperation(error)) throw error;
+      // Another launch has corrected it meanwhile, and removed the hashes.
+      if (!(await run.repository.isCurrent(instance.stored))) return undefined;
       throw refusal(last, messageOf(error));
     });
+    if (!correction) return undefined;
     await Promise.all(drafts.map(({ step }) => step.resources.close()));
     if (superseded) correction.push(...supersede(superseded));
     const identity = { ...launch.identity, instanceKey: last.instanceKey };
@@ -88,73 +91,9 @@ function refusal(last: ExecutionRecord, reason: string): RefusedError {
   const ways = isRunning(last.status)
     ? "Wait for it to end, or stop it, then run again"
     : `You can finish that load on its own file with: chunkline restart ${last.id}; ` +
-      "or remove the records that it wrote, and run again with --start-over";
+      `or remove the records that it wrote, and run again with --start-over. If this is another load, first run: chunkline abandon ${last.id}`;
   const message = `this input repeats records that execution ${last.id} of job "${last.job}" has written, and cannot go on from there: ${reason}. ${ways}`;
   return new RefusedError("RESTART_REFUSED", message, { executionId: last.id });
-}
-
-async function obstacleTo(
-  launch: Launch,
-  last: ExecutionRecord,
-  steps: readonly StartedStep[],
-): Promise<string | undefined> {
-  const { job, parent } = launch;
-  if (isRunning(last.status)) return "it is still running";
-  if (job.onChangedInput === "refuse") return 'the job has onChangedInput: "refuse"';
-  if (job.restartable === false) return "the job is not restartable";
-  const repository = new Repository(launch.runtime.store);
-  const parents = (await repository.all(launchesOf(last.instanceId))).map((one) => one.parent);
-  if (parent !== undefined && !parents.includes(parent)) {
-    const task = (await stepsOf(repository, parent)).find(({ kind }) => kind === "task");
-    if (task) return `the parent job has run its task "${task.name}" again, which may have removed them`;
-  }
-  const redone = stepsToRedo(steps);
-  for (const step of steps) {
-    const { name, children } = step.stored.value;
-    if (children?.latest.length) return `step "${name}" has launched child jobs, which may have read the old file`;
-    if (step.partitions.some((one) => one.reader === null && hasWritten(one))) {
-      return `step "${name}" has a reader with no readerIdentity, which may have read the old file`;
-    }
-    if (!redone.includes(step)) continue;
-    if (steps.some((other) => other !== step && other.stored.value.name === name)) return `step "${name}" is in a loop`;
-    if (!wouldDouble(step)) continue;
-    if (!step.isReplaced) return `step "${name}" would have to run again, and would write its records twice`;
-    if (step.ledgerError)
-      return `it was killed, and the launch could not ask its database how far it came (${step.ledgerError})`;
-    if (
-      step.partitions.some(
-        ({ untouched, writers }) => !untouched && writers.some((one) => one.kind === "plain" && doublesRepeats(one)),
-      )
-    ) {
-      return `a writer of step "${name}" may have received records that were never committed, and would get them again under other keys`;
-    }
-    const lacksHashes = (one: PartitionRecord): boolean =>
-      hasWritten(one) && !one.checkpoint.hashes && (one.checkpoint.chunks > 0 || !one.reader);
-    if (step.partitions.some(lacksHashes))
-      return `step "${name}" kept no hashes to compare them by, as in chunkline 0.1`;
-    const isPublishedTwice = ({ writers }: PartitionRecord): boolean =>
-      writers.some((one) => one.kind === "staged" && doublesRepeats(one));
-    if (hasPublished(step.stored.value) && step.partitions.some(isPublishedTwice))
-      return `step "${name}" has published them as a whole`;
-  }
-  return undefined;
-}
-
-/**
- * Those that read the file, those that have written nothing, and what followed a completed one and so saw too few
- * records. A task that came before the last load is not among them, since it may be one that empties a table.
- */
-function stepsToRedo(steps: readonly StartedStep[]): StartedStep[] {
-  const firstCompleted = steps.findIndex(
-    ({ isReplaced, stored }) => isReplaced && stored.value.outcome?.status === "COMPLETED",
-  );
-  const lastReplaced = steps.findLastIndex(({ isReplaced }) => isReplaced);
-  return steps.filter(({ isReplaced, stored: { value: step }, partitions }, index) => {
-    const follows = firstCompleted >= 0 && index > firstCompleted;
-    if (step.kind !== "chunk") return follows && index > lastReplaced && step.kind !== "split";
-    const isUnbegun = step.outcome?.status !== "COMPLETED" && !partitions.some(hasWritten);
-    return isReplaced || follows || isUnbegun;
-  });
 }
 
 async function changesFor(
@@ -188,7 +127,6 @@ async function inherit(draft: DraftStep, { stored: { value: former } }: StartedS
   const { run } = draft.step;
   const folders = new RunFolders(run.runtime.workFolder, former.run);
   const entries = byEntry(draft.partitions);
-  let records = 0;
   for (const [index, old] of byEntry(await run.repository.all(keys.partitions(former.run))).entries()) {
     const { writers } = old.find(hasWritten) ?? {};
     if (!writers) continue;
@@ -212,12 +150,13 @@ async function inherit(draft: DraftStep, { stored: { value: former } }: StartedS
         const block = hashes.subarray(start, start + BLOCK_RECORDS).map((hash, at) => hash * found[start + at]!);
         await run.storage.put(inheritedAt(draft.step.folders, partition.index, start), encodeBlock(start, [block]));
       }
-      records += found.reduce((total, one) => total + one, 0);
       const key = keys.partition(draft.step.record.run, partition.index);
       await draft.step.save({}, overwrite(key, { ...partition, writers, inherited: hashes.length }));
     }
   }
   const { record } = draft.step;
+  const { written } = stepTotalsOf(await run.repository.all(keys.partitions(former.run)));
+  const records = Math.max(written, former.plan?.inherited ?? 0);
   return { ...record, plan: { ...record.plan!, inherited: records } };
 }
 

@@ -6,6 +6,7 @@ import type { HashedRun } from "../../repository/records.js";
 /** How many written records are looked for at once. Within that many, their order plays no part. */
 const WINDOW_RECORDS = 1_000_000;
 const IN_ORDER_RECORDS = 256;
+const TELLING_STRETCH = 32;
 
 export type Match =
   /** `found` is 1 for each record of the file that is written already. */
@@ -103,13 +104,19 @@ export class FileHead {
     this.chance = records.filter((hash) => this.counts.get(hash)! > 1).length / (records.length || 1);
   }
 
-  /** Either far more of them are here than chance explains, or the first are here in order with little between them. */
+  /** Far more of them are here than chance explains, or a whole stretch is, or the first are here in order. */
   repeats(earlier: Iterable<number>): boolean {
     const all = [...earlier];
     const distinct = [...new Set(all)].filter((hash) => hash !== 0);
     const shared = distinct.filter((hash) => this.counts.has(hash)).length;
     if (shared === 0) return false;
     if (this.chance < 0.9 && shared / Math.min(distinct.length, this.counts.size) >= (1 + this.chance) / 2) return true;
+
+    let stretch = 0;
+    for (const hash of this.chance < 0.5 ? distinct : []) {
+      stretch = this.counts.has(hash) ? stretch + 1 : 0;
+      if (stretch === TELLING_STRETCH) return true;
+    }
 
     const span = all.slice(0, IN_ORDER_RECORDS);
     const leading = span.filter((hash) => hash !== 0);

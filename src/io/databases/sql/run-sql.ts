@@ -1,4 +1,4 @@
-import { thenClose, type TransactionalResource } from "../../../core/engine/resources.js";
+import { DELETIONS, thenClose, type TransactionalResource } from "../../../core/engine/resources.js";
 import type { JobContext, StepContext } from "../../../core/model/context.js";
 import type { SqlRow, SqlSession } from "./driver.js";
 import { laneSession, openSession } from "./sessions.js";
@@ -19,7 +19,7 @@ export function runSql<Row = SqlRow>(
   values: readonly unknown[] = [],
 ): Promise<Row[]> {
   return withRunner(context, connection, (runner) =>
-    runner.run(statementFor(runner.session, connection, sql), values),
+    runner.run(noted(context, connection, statementFor(runner.session, connection, sql)), values),
   ) as Promise<Row[]>;
 }
 
@@ -36,10 +36,23 @@ export function transaction<Result>(
     runner.transaction((open) =>
       work(
         async <Row>(sql: SqlText, values: readonly unknown[] = []) =>
-          (await open.join(() => open.run(statementFor(runner.session, connection, sql), values))) as Row[],
+          (await open.join(() =>
+            open.run(noted(context, connection, statementFor(runner.session, connection, sql)), values),
+          )) as Row[],
       ),
     ),
   );
+}
+
+const DELETES = /\b(?:DELETE\s+FROM|TRUNCATE(?:\s+TABLE)?|DROP\s+TABLE(?:\s+IF\s+EXISTS)?)\s+([^\s;,]+)(.*)/is;
+
+function noted(context: JobContext | StepContext, connection: string, text: string): string {
+  const match = DELETES.exec(text);
+  if (!match || !("use" in context)) return text;
+  const name = `table "${match[1]!.replace(/["`]/g, "")}"`;
+  const isWhole = text.slice(0, match.index).trim() === "" && !/\b(?:WHERE|USING|LIMIT|PARTITION)\b/i.test(match[2]!);
+  context.use(DELETIONS).set(`${connection} ${name} ${isWhole}`, { connection, name, isWhole });
+  return text;
 }
 
 /** By session, which two names for one database share. */

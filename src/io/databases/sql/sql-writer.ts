@@ -98,13 +98,13 @@ export function sqlWriter<Item = UninferredItem>(options: SqlWriterOptions<Item>
     open: async (context) => void (await loaderOf(context)),
     target: async (context) => `table ${options.table} in ${(await sessionOf(context)).place}`,
     write: async (items, context) => (await loaderOf(context))(items),
-    async targetIsEmpty(context) {
+    async countInTarget(context, limit) {
       const session = await sessionOf(context);
       const { path } = await existingTable(session, connection, options.table);
-      return session.query(`SELECT 1 FROM ${path} LIMIT 1`).then(
-        ({ rows }) => rows.length === 0,
+      return session.query(`SELECT count(*) AS n FROM (SELECT 1 FROM ${path} LIMIT ${limit}) counted`).then(
+        ({ rows }) => Number(rows[0]!.n),
         // The user may have no right to read it.
-        (error: unknown) => (isTransient(error) ? Promise.reject(error) : false),
+        (error: unknown) => (isTransient(error) ? Promise.reject(error) : undefined),
       );
     },
   };
