@@ -58,6 +58,16 @@ export const FAULTS = {
       ({ worker, platform }) => platform.abort(worker.request.executionId),
     ),
   },
+  "late-after-restart": {
+    fits: ({ worker }) => worker.request?.operation.op === "step",
+    strike: late(
+      () => Infinity,
+      ({ worker, platform }) => {
+        worker.wakesOnRestart = true;
+        platform.abort(worker.request.executionId);
+      },
+    ),
+  },
   duplicate: {
     heals: true,
     fits: isOperation,

@@ -8,6 +8,8 @@ import { tapSession, tapStorage, tapStore, withSession } from "./taps.js";
 /** Far more than any trial needs, so that one that goes round for ever is reported as stuck. */
 const MAX_CALLS = 50_000;
 const LOCKED_PAUSE_MS = 30;
+/** For a worker that wakes, and may be paused again. */
+const HEAD_START_MS = 500;
 const HOUR_MS = 3_600_000;
 
 /** One invocation of a function, or one launch. */
@@ -17,6 +19,8 @@ class Worker {
   sessions = [];
   /** While it is set, the worker makes no call. */
   pause = undefined;
+  /** Its pause ends when the next execution has begun, and has yet to start a step. */
+  wakesOnRestart = false;
   /** Rejects when the platform stops waiting for it. */
   abandoned = new Promise((_, reject) => (this.abandon = (reason) => reject(new Error(reason))));
 
@@ -140,7 +144,7 @@ export class Platform {
       };
       // SQLite cannot take its lock from a paused worker, so all the others would only wait for it.
       const watch = setInterval(() => worker.locksSqlite && wake(), LOCKED_PAUSE_MS);
-      const sleeper = { wake, until: this.#calls + calls };
+      const sleeper = { worker, wake, until: this.#calls + calls };
       this.#sleepers.add(sleeper);
     });
     worker.abandon("timed out");
@@ -156,6 +160,7 @@ export class Platform {
       worker.assertAlive();
     });
     this.#pending.add(running);
+    worker.ended = running.catch(() => {});
     return Promise.race([running, worker.abandoned]);
   }
 
@@ -208,6 +213,11 @@ export class Platform {
     this.#machines.set(executionId, machine);
     const invoke = async (operation) => {
       await setImmediate();
+      for (const { worker, wake } of operation.op === "step" ? [...this.#sleepers] : []) {
+        if (!worker.wakesOnRestart || worker.request.executionId === executionId) continue;
+        wake();
+        await Promise.race([worker.ended, setTimeout(HEAD_START_MS)]);
+      }
       if (machine.isOver) throw new Error("aborted");
       this.requests.push({ executionId, operation });
       return this.send({ executionId, operation });

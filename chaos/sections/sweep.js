@@ -124,10 +124,12 @@ export async function strikeOnce(trial, [scenario, fault, call], weaken) {
   }
 }
 
-/** A launch that another of the same file overtakes, which no other test can arrange. */
-const ALWAYS_SAMPLED = ["query:unfinished@2", "query:step@1"].map(
-  (call) => `corrected-after-failure/late-after-end/repository.${call}`,
-);
+/** Races that no other test can arrange: a launch that another overtakes, and a step that completes behind a restart. */
+const ALWAYS_SAMPLED = [
+  "corrected-after-failure/late-after-end/repository.query:unfinished@2",
+  "corrected-after-failure/late-after-end/repository.query:step@1",
+  "sqlite+file/late-after-restart/repository.transact:step-load@5",
+];
 
 /** The short sample has one call for each fault on each port, taken from any of the scenarios. */
 const sweepOf = (scenarios) => ({

@@ -92,6 +92,13 @@ export class OpenFlow {
     await this.moveTo(routed(this.record, this.place.steps, step, outcome, this.run.execution.lastEnded));
   }
 
+  /** Moves past the current step if its recorded outcome stands, and gives whether it did. */
+  async skipIfDone(step: Step): Promise<boolean> {
+    if (!(await this.recordedOutcome(this.record, step))) return false;
+    await this.moveTo(this.record);
+    return true;
+  }
+
   async moveTo(from: FlowRecord): Promise<void> {
     let record = from;
     for (let step = this.stepAt(record); step; step = this.stepAt(record)) {

@@ -39,6 +39,8 @@ export async function runStep(run: Run, name: string, lost?: Crash): Promise<Dir
 
   let record = age === 0 ? stored!.value : undefined;
   if (!record) {
+    // A late worker of an earlier execution may have completed the step since the flow came to it.
+    if (stored?.value.outcome?.status === "COMPLETED" && (await flow.skipIfDone(step))) return flow.directive;
     const refusal = stopping ? STOPPED : await startLimitFailure(run, step);
     if (refusal) {
       await flow.moveTo(ended(flow.record, refusal));
