@@ -124,8 +124,9 @@ export async function strikeOnce(trial, [scenario, fault, call], weaken) {
   }
 }
 
-/** Races that no other test can arrange: a launch that another overtakes, and a step that completes behind a restart. */
+/** What no other test can arrange: a clean-up that fails, a launch that is overtaken, a step completed behind a restart. */
 const ALWAYS_SAMPLED = [
+  "sqlite-replace/error/target.ledger-delete@1",
   "corrected-after-failure/late-after-end/repository.query:unfinished@2",
   "corrected-after-failure/late-after-end/repository.query:step@1",
   "sqlite+file/late-after-restart/repository.transact:step-load@5",

@@ -47,8 +47,9 @@ export async function deleteInstance(
   for (const range of [keys.steps(instanceId), formerRunsOf(instanceId)] as RangeOf<string | StepRecord>[]) {
     for await (const { key, value } of repository.scan(range)) {
       const run = typeof value === "string" ? value : value.run;
-      // A completed run has cleaned up its database, or left a note.
-      if (typeof value === "string" || value.outcome?.status !== "COMPLETED") await discardRun(runtime, job, run);
+      // A completed run has cleaned up its database or left a note, but a staging table must not wait for that.
+      const isClean = typeof value !== "string" && value.outcome?.status === "COMPLETED" && !value.plan?.committed;
+      if (!isClean) await discardRun(runtime, job, run);
       if (!(await removeAll(repository, keys.partitions(run).pk, timeIsUp))) return false;
       const { staging, hashes, rejects } = new RunFolders(runtime.workFolder, run);
       await Promise.all([staging, hashes, rejects].map((folder) => storage.deleteFolder(folder)));
