@@ -85,6 +85,9 @@ async function commitChunks(partition: ClaimedPartition, writers: WriterSet): Pr
   const { run } = lane;
   const batches = new Batches(partition);
   const hashLog = HashLog.of(partition);
+  // The writers are stored by now. So either a launch sees that records may be on their way, or this worker sees the end
+  // of its execution; else a corrected file could become a new instance beside it.
+  if (hashLog && (await run.mustStop())) return;
   const loop = async (): Promise<void> => {
     while (!partition.checkpoint.done) {
       const startedAt = run.runtime.clock.now();
