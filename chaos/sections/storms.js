@@ -65,6 +65,8 @@ export const correctedStorms = {
   plan: ({ isShort }) => [
     ...numbered(["sqlite", "sqlite+file"], isShort ? 2 : 75),
     ...numbered(["postgres"], isShort ? 1 : 25),
+    // With seed 1 these meet a commit in doubt as a worker leaves, and a late lane beside a launch.
+    ...(isShort ? ["sqlite+file/21", "sqlite+file/47"] : []),
   ],
   run: (trial, [output]) =>
     onSite(trial, { output, records: RECORDS }, async (site) => {

@@ -34,12 +34,16 @@ export async function workOnPartition(partition: ClaimedPartition): Promise<bool
       behindLedger: false,
       untouched: (partition.wasUntouched || partition.checkpoint.chunks > chunks) && opened.uncommittedWrites === 0,
     });
+    const hashLog = HashLog.of(partition);
     try {
-      await commitChunks(partition, opened);
+      await commitChunks(partition, opened, hashLog);
       certainty = resolved();
     } catch (error) {
       if (!endsOperation(error) && (await hasCaughtUpWithLedger(partition, opened))) certainty = resolved();
       throw error;
+    } finally {
+      // Not while a commit is in doubt: its last run may reach beyond the hashes that would be filed.
+      if (certainty.behindLedger === false) await hashLog?.close();
     }
   };
 
@@ -80,11 +84,10 @@ async function hasCaughtUpWithLedger(partition: ClaimedPartition, { ledger }: Wr
   }
 }
 
-async function commitChunks(partition: ClaimedPartition, writers: WriterSet): Promise<void> {
+async function commitChunks(partition: ClaimedPartition, writers: WriterSet, hashLog?: HashLog): Promise<void> {
   const { lane } = partition;
   const { run } = lane;
   const batches = new Batches(partition);
-  const hashLog = HashLog.of(partition);
   // The writers are stored by now. So either a launch sees that records may be on their way, or this worker sees the end
   // of its execution; else a corrected file could become a new instance beside it.
   if (hashLog && (await run.mustStop())) return;
@@ -97,7 +100,7 @@ async function commitChunks(partition: ClaimedPartition, writers: WriterSet): Pr
       if (!run.hasTimeFor(lane.slowestChunkMs) || (await run.mustStop())) return;
     }
   };
-  await thenClose(loop, () => closeAll([() => batches.close(), () => hashLog?.close()]));
+  await thenClose(loop, () => batches.close());
 }
 
 async function commitNextChunk(
