@@ -176,6 +176,27 @@ export function modes(fresh) {
     expect((await db.load([{ sku: "u" }], { mode: "sync" })).rejects).toEqual({ 1: like(/no value for "id"/) });
   });
 
+  test.each([
+    ["id INTEGER PRIMARY KEY, shop VARCHAR(10), price INTEGER", /altered .* refused by the rules .*--start-over/],
+    ["id INTEGER PRIMARY KEY, shop VARCHAR(20), price INTEGER", /altered .* "shop" has another type.*--start-over/],
+  ])("a table that is altered half way to (%s) is not judged by its old rules", async (columns, message) => {
+    const db = await shop(PRICES);
+    const load = (step) =>
+      db.load([...priced(9, 1, 2), ...priced(null, 3)], { mode: "sync" }, { name: "one", ...step });
+    expect((await load({ skip: { limit: 0 } })).error).toMatch(/null/i);
+    await db.sql("DROP TABLE t", `CREATE TABLE t (${columns})`);
+    expect([(await load({})).error, await db.rows()]).toEqual([like(message), []]);
+    expect(await load({ startOver: true })).toMatchObject({ error: undefined, counts: { written: 3 } });
+  });
+
+  test("a column that is added half way is not in the way", async () => {
+    const db = await shop(PRICES);
+    await db.load(priced(9, 1, 2, 3), { mode: "sync" }, { name: "one", ...failingAt(3) });
+    await db.sql("ALTER TABLE t ADD COLUMN stock INTEGER DEFAULT 4");
+    expect((await db.load(priced(9, 1, 2, 3), { mode: "sync" }, { name: "one" })).error).toBeUndefined();
+    expect(await db.rows()).toEqual(["1 null 9 4", "2 null 9 4", "3 null 9 4"]);
+  });
+
   test.each([{ mode: "sync" }, { where: { shop: "2024-01-02" } }, { mode: "insert", where: undefined, atomic: false }])(
     "a load that is edited half way to %j is refused",
     async (edit) => {

@@ -6,6 +6,7 @@ export const STAGING_PREFIX = "chunkline_stage_";
 export const ORDER_COLUMN = "chunkline_order";
 /** For an upsert: a 1 for each column that the record filled, and a 0 for each other. */
 export const GIVEN_COLUMN = "chunkline_given";
+export const VERSION_PREFIX = "chunkline_version_";
 /** A session that still uses a staging table must not hold up an operator's command. */
 export const DROP_WAIT_SECONDS = 5;
 
@@ -30,6 +31,8 @@ export interface ForeignKeys {
 
 export interface StagingLayout {
   readonly name: string;
+  /** An empty column, whose name tells how the target was declared when the copy was made. */
+  readonly versionColumn: string;
   /** Whether it has the target's unique keys. If not, it has `indexes`, and may hold a key more than once. */
   readonly isUnique: boolean;
   readonly indexes: readonly (readonly string[])[];
@@ -46,6 +49,8 @@ export interface TableDefinition {
   readonly setByTrigger: readonly string[];
   /** The target's constraints, in the order in which `constraintName` numbers their copies. */
   readonly constraints: readonly string[];
+  /** What a staging table copies, in any form that changes when the target's does. */
+  readonly copied: unknown;
   /** Makes a table with the target's types, defaults and checks, and with no foreign key or trigger. All or nothing. */
   createStaging(layout: StagingLayout): Promise<void>;
 }

@@ -4,7 +4,7 @@ import type { StagingContext, WriteResult } from "../../../../core/model/writer.
 import type { RowBatch, SqlRow, SqlTable, WriteMode } from "../driver.js";
 import { hasLedgerRows } from "../ledger.js";
 import { rowBatches } from "../row-batches.js";
-import { GIVEN_COLUMN, ORDER_COLUMN } from "../staging-dialect.js";
+import { GIVEN_COLUMN, ORDER_COLUMN, VERSION_PREFIX } from "../staging-dialect.js";
 import { outsideWhere, type RowCheck, rowChecks } from "./row-checks.js";
 import { changeRows, joined, lookUp, sql, value } from "./sql.js";
 import type { Target } from "./target.js";
@@ -34,11 +34,17 @@ export function stagedIn(writerContexts: readonly ContextValues[]): Staged {
 
 /** Gives the table, which it makes if no other lane has. */
 export async function stagingTableFor(target: Target, name: string, indexesOrder: boolean): Promise<SqlTable> {
-  const { session, definition, upserts, uniqueKeys, table } = target;
+  const { session, definition, upserts, uniqueKeys, table, versionColumn } = target;
   const found = await session.describe(name);
   if (found) return found;
   try {
-    await definition.createStaging({ name, isUnique: !upserts, indexes: upserts ? uniqueKeys : [], indexesOrder });
+    await definition.createStaging({
+      name,
+      versionColumn,
+      isUnique: !upserts,
+      indexes: upserts ? uniqueKeys : [],
+      indexesOrder,
+    });
   } catch (cause) {
     if (isTransient(cause)) throw cause;
     if (!(await session.describe(name))) {
@@ -73,6 +79,10 @@ export class StagingTable {
     if (!(await hasLedgerRows(session, stepRun))) {
       await session.staging.drop(name);
       throw new FatalError("the step's rows in the ledger were removed while it ran; run with --start-over");
+    }
+    if (!table.column(target.versionColumn)) {
+      const retyped = target.table.columns.find(({ name, type }) => (table.column(name)?.type ?? type) !== type);
+      if (retyped) throw altered(target, `column "${retyped.name}" has another type`);
     }
     return new StagingTable(target, table, await rowChecks(target, table.path, stagedTables), partitionIndex);
   }
@@ -124,7 +134,9 @@ export class StagingTable {
         mayBeOutside ||= hasOther(name, (one) => one === wanted);
       }
       if (target.upserts) {
-        const own = table.columns.filter(({ name }) => name !== ORDER_COLUMN && name !== GIVEN_COLUMN);
+        const own = table.columns.filter(
+          ({ name }) => name !== ORDER_COLUMN && name !== GIVEN_COLUMN && !name.startsWith(VERSION_PREFIX),
+        );
         added.push([GIVEN_COLUMN, own.map(({ name }) => Number(isGiven(name))).join("")]);
       }
       for (const record of batch.records) {
@@ -158,7 +170,9 @@ export class StagingTable {
     } catch (error) {
       if (!isBadRecord(error)) throw error;
       const { message, index, column, cause } = error;
-      throw new BadRecordError(target.inOwnNames(message, table.name), { index, column, cause });
+      const reason = target.inOwnNames(message, table.name);
+      if (table.column(target.versionColumn)) throw new BadRecordError(reason, { index, column, cause });
+      throw altered(target, `a record was refused by the rules that it had then (${reason})`);
     }
   }
 
@@ -180,4 +194,10 @@ export class StagingTable {
     const column = check.columns.length === 1 ? check.columns[0] : undefined;
     throw new BadRecordError(check.reason, { index: Number(place) - first, column });
   }
+}
+
+function altered({ table }: Target, how: string): FatalError {
+  return new FatalError(
+    `table "${table.name}" was altered after this load began, and ${how}. Nothing was published; run with --start-over`,
+  );
 }

@@ -3,7 +3,13 @@ import { digest } from "../../../../core/ids.js";
 import { canonicalJson, encodeValue } from "../../../../core/json.js";
 import type { Sql, SqlColumn, SqlSession, SqlTable } from "../driver.js";
 import { columnNamed } from "../row-batches.js";
-import { constraintName, type ForeignKeys, STAGING_PREFIX, type TableDefinition } from "../staging-dialect.js";
+import {
+  constraintName,
+  type ForeignKeys,
+  STAGING_PREFIX,
+  type TableDefinition,
+  VERSION_PREFIX,
+} from "../staging-dialect.js";
 import { keyOf, type TableOptions, type Where } from "../table-loader.js";
 import { allOf, sql } from "./sql.js";
 
@@ -70,6 +76,10 @@ export class Target {
   stagingName(run: string): string {
     const { table, where = {} } = this.options;
     return `${STAGING_PREFIX}${run}_${digest(canonicalJson(encodeValue([table, where], "where"))).slice(0, 12)}`;
+  }
+
+  get versionColumn(): string {
+    return `${VERSION_PREFIX}${digest(JSON.stringify(this.definition.copied)).slice(0, 12)}`;
   }
 
   column(alias: string, name: string): string {

@@ -123,13 +123,15 @@ export async function definitionOf(
     serial,
     setByTrigger,
     constraints: named.map(([, name]) => name!.slice(1, -1)),
-    async createStaging({ name, isUnique, indexes, indexesOrder }) {
+    copied: [columnLines, named, uniques],
+    async createStaging({ name, versionColumn, isUnique, indexes, indexesOrder }) {
       const keys = isUnique ? uniques : indexes.map((index) => `KEY (${index.map(quote).join(", ")})`);
       const hasPrimary = keys.some((key) => key.startsWith("PRIMARY"));
       const definitions = [
         ...columnLines,
         `${ORDER_COLUMN} BIGINT NOT NULL`,
         ...(isUnique ? [] : [`${GIVEN_COLUMN} VARCHAR(${columns.length}) CHARACTER SET ascii`]),
+        `${versionColumn} INTEGER`,
         ...keys,
         ...(hasPrimary ? (indexesOrder ? [`KEY (${ORDER_COLUMN})`] : []) : [`PRIMARY KEY (${ORDER_COLUMN})`]),
         ...named.map(([, , check], index) => `CONSTRAINT ${constraintName(name, index)} ${check}`),

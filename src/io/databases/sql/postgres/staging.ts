@@ -33,7 +33,7 @@ const KEYS_TO_PARTITIONS = `
   SELECT 1 FROM pg_partition_tree(to_regclass($1)) JOIN pg_constraint ON confrelid = relid WHERE level > 0 LIMIT 1`;
 
 const COLUMNS = `
-  SELECT attname AS name, attgenerated <> '' AS is_generated,
+  SELECT attname AS name, attgenerated <> '' AS is_generated, attnotnull, format_type(atttypid, atttypmod) AS type,
     attidentity <> '' OR coalesce(pg_get_expr(adbin, adrelid) LIKE '%nextval(%', false) AS is_serial
   FROM pg_attribute JOIN pg_class c ON c.oid = attrelid LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum
   WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped AND c.relkind IN ('r', 'p') ORDER BY attnum`;
@@ -110,9 +110,11 @@ export async function definitionOf(
     serial,
     setByTrigger,
     constraints: namesOf(constraints),
-    createStaging: ({ name, isUnique, indexes, indexesOrder }) =>
+    copied: [columns, constraints, setByTrigger],
+    createStaging: ({ name, versionColumn, isUnique, indexes, indexesOrder }) =>
       allOrNothing(connection(), [
-        `CREATE TABLE ${name} (LIKE ${path} INCLUDING DEFAULTS INCLUDING GENERATED, ${ORDER_COLUMN} bigint, ${GIVEN_COLUMN} text)`,
+        `CREATE TABLE ${name} (LIKE ${path} INCLUDING DEFAULTS INCLUDING GENERATED,
+          ${ORDER_COLUMN} bigint, ${GIVEN_COLUMN} text, ${versionColumn} integer)`,
         ...serial.map((column) => `ALTER TABLE ${name} ALTER ${quote(column)} DROP DEFAULT`),
         ...[...generated, ...serial, ...setByTrigger].map(
           (column) => `ALTER TABLE ${name} ALTER ${quote(column)} DROP NOT NULL`,

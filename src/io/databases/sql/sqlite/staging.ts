@@ -74,8 +74,8 @@ export async function definitionOf(
     ...columns.map((column, index) => columnDefinition(column, parts[index]!, column === rowId)),
     `${ORDER_COLUMN} INTEGER PRIMARY KEY`,
     `${GIVEN_COLUMN} TEXT`,
-    ...parts.flatMap(checksIn),
   ];
+  const checks = parts.flatMap(checksIn);
   const constraints = [...new Set(indexParts.map(({ name }) => String(name)))];
   const uniques = constraints.map((name) => indexDefinition(indexParts, name, table));
   if (rowId) uniques.push(`(${quote(String(rowId.name))})`);
@@ -85,16 +85,16 @@ export async function definitionOf(
     serial: rowId ? [String(rowId.name)] : [],
     setByTrigger: [],
     constraints,
-    async createStaging({ name, isUnique, indexes }: StagingLayout) {
+    copied: [definitions, checks, uniques],
+    async createStaging({ name, versionColumn, isUnique, indexes }: StagingLayout) {
+      const all = [...definitions, `${versionColumn} INTEGER`, ...checks];
       const statements = (isUnique ? uniques : indexes.map((index) => `(${index.map(quote).join(", ")})`)).map(
         (on, index) => `CREATE ${isUnique ? "UNIQUE " : ""}INDEX ${constraintName(name, index)} ON ${name} ${on}`,
       );
       const open = connection();
       await open.execWhenUnlocked("BEGIN IMMEDIATE");
       try {
-        open.exec(
-          [`CREATE TABLE ${name} (${definitions.join(", ")})${strict ? " STRICT" : ""}`, ...statements].join(";"),
-        );
+        open.exec([`CREATE TABLE ${name} (${all.join(", ")})${strict ? " STRICT" : ""}`, ...statements].join(";"));
         await open.execWhenUnlocked("COMMIT");
       } finally {
         if (open.inTransaction) open.exec("ROLLBACK");
