@@ -28,7 +28,9 @@ async function check(file) {
 }
 
 const names = (existsSync(corpus) ? readdirSync(corpus, { recursive: true }) : [])
-  .filter((name) => /\.\w+$/.test(name) && !/\.(md|expected\.json)$/.test(name))
+  .filter((name) => /\.\w+$/.test(name) && !/\.(md|mjs|expected\.json)$/.test(name))
+  // Those are whole jobs, which the corpus's own runner checks.
+  .filter((name) => !/^cases[\\/]/.test(name))
   .sort();
 if (names.length === 0) {
   console.error(`There is no corpus at ${corpus}. Put it there, or name its folder: npm run test:corpus -- FOLDER`);

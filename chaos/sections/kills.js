@@ -4,7 +4,8 @@ import { CHUNK_SIZE, OUTPUTS, WHOLE_LOADS } from "../job/import-job.js";
 import { onSite } from "../site.js";
 import { numbered } from "../trial-names.js";
 
-export const [KILL, KILL_IN_LAUNCH] = ["SIGKILL", "SIGKILL in a correcting launch"];
+export const KILL = "SIGKILL";
+const KILL_IN_LAUNCH = "SIGKILL in a correcting launch";
 
 const MAX_KILLS = 12;
 const MAX_DELAY_MS = 4;

@@ -76,7 +76,7 @@ export const differences: Record<string, Difference[]> = {
       spring: [{}, { ran: ["load", "after"], job: DONE, steps: BOTH_DONE, written: [6] }],
     },
   ],
-  "Passing the skip limit": [{ in: "the skip limit counts over restarts", spring: [{ processed: [1, 2, 3, 4, 5] }] }],
+  "Exceeding the skip limit": [{ in: "the skip limit counts over restarts", spring: [{ processed: [1, 2, 3, 4, 5] }] }],
   "A failed write": [
     { in: "bad items are skipped in every phase, up to the limit", spring: [{ processed: [2, 3, 4, 5, 6, 4, 5, 6] }] },
     {

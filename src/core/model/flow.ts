@@ -113,5 +113,5 @@ export function defineJob<
   // `contexts` is for the compiler alone.
   const settings = { ...options };
   delete settings.contexts;
-  return new JobDefinition(name, settings as JobOptions<z.output<Schema>>);
+  return new JobDefinition(name, settings);
 }

@@ -17,8 +17,17 @@ export function launchesOf(instanceId: string): RangeOf<LaunchRecord> {
   return { pk: keys.steps(instanceId).pk, sk: "launch#" };
 }
 
+/** A child job's comes after that of the topmost parent that last launched it, so it sorts by that, then among its siblings. */
 export async function firstExecutionId(repository: Repository, { id, instanceId }: ExecutionRecord): Promise<string> {
-  return (await repository.get(at(launchesOf(instanceId), sortable(1))))?.value.executionId ?? id;
+  const own = await repository.all(launchesOf(instanceId));
+  let top = own;
+  for (let parent; (parent = top.findLast((launch) => launch.parent)?.parent);) {
+    const above = await repository.all(launchesOf(parent));
+    if (above.length === 0) break;
+    top = above;
+  }
+  const first = own[0]?.executionId ?? id;
+  return top === own ? first : `${top[0]!.executionId}/${first}`;
 }
 
 export function launchChange(execution: ExecutionRecord, idempotencyKey?: string, parent?: string): Change {

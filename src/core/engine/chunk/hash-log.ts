@@ -180,7 +180,7 @@ export function encodeBlock(start: number, parts: readonly Float64Array[]): Uint
   return Buffer.concat([Float64Array.of(start), ...parts].map(bytesOf));
 }
 
-export async function loadBlock(storage: Storage, location: string): Promise<HashBlock> {
+async function loadBlock(storage: Storage, location: string): Promise<HashBlock> {
   const bytes = await storage.get(location);
   if (!bytes) throw missing(location);
   const numbers = new Float64Array(new Uint8Array(bytes).buffer);

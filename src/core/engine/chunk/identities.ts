@@ -108,7 +108,7 @@ function changeOf(was: WriterRecord | undefined, now: WriterRecord | undefined):
   if (!was) return `${describe(now!)} was added`;
   if (!now) return `${describe(was)} was removed`;
   const isSameName = was.identity && was.identity.name === now.identity?.name;
-  return (isSameName && identityChange(was.identity, now.identity!)) || `${describe(was)} became ${describe(now)}`;
+  return (isSameName && identityChange(was.identity, now.identity)) || `${describe(was)} became ${describe(now)}`;
 }
 
 const KIND_WORDS = { staged: "a staging writer", ledger: "a writer with a ledger", plain: "a writer" } as const;

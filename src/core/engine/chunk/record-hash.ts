@@ -30,7 +30,7 @@ function setBits(value: unknown, depth: number): void {
   else if (typeof value === "string") setText(value, lengthOf(value));
   else if (value instanceof Date) float[0] = value.getTime();
   else if (typeof value === "function" || depth > MAX_DEPTH) float[0] = 0;
-  else if (typeof value !== "object" || value === null) setText(`\0${String(value as boolean | bigint | null)}`);
+  else if (typeof value !== "object" || value === null) setText(`\0${String(value)}`);
   else setFields(value instanceof Map || value instanceof Set ? [...value] : value, depth + 1);
 }
 

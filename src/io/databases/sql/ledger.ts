@@ -3,7 +3,7 @@ import type { Ledger, LedgerEntry } from "../../../core/model/writer.js";
 import type { LedgerSyntax, SqlSession } from "./driver.js";
 import { STAGING_PREFIX } from "./staging-dialect.js";
 
-export const LEDGER_TABLE = "chunkline_ledger";
+const LEDGER_TABLE = "chunkline_ledger";
 export const PUBLISH_LOG_TABLE = "chunkline_published";
 
 export function isOwnTable(name: string): boolean {

@@ -84,7 +84,7 @@ export class PublishLog {
     const isLater = String(row.launch) > context.firstExecutionId;
     if (!isLater || !target.deletes || !(await this.overlaps(theirs, staging))) return;
     throw new FatalError(
-      `a later launch (job "${other.job}", execution ${String(row.launch)}) has already published ${rowsOf(theirs)} of ` +
+      `a later launch (job "${other.job}", execution ${String(row.launch).split("/").at(-1)}) has already published ${rowsOf(theirs)} of ` +
         `table "${target.table.name}", and this ${target.mode} would overwrite them with older data. The table is ` +
         "unchanged; abandon this instance, or run with --start-over to load its input all the same",
     );
