@@ -12,6 +12,7 @@ const CASES = [
   "postgres",
   "mariadb",
   "replace",
+  "hashes",
   "xlsx",
   "tokenize",
   "jsonl",

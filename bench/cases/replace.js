@@ -25,17 +25,15 @@ export default async function replace(bench) {
     };
     const contenders = await bench.race([
       contender("plain load", "insert"),
-      contender("plain load with no hashes", "unhashed"),
       contender("replace", "replace"),
       { ...contender("replace of a full table", "replace"), prepare: fillTable },
     ]);
     await bench.stopServers();
 
-    const [plain, unhashed, empty, full] = contenders.map(({ seconds }) => seconds);
+    const [plain, empty, full] = contenders.map(({ seconds }) => seconds);
     result.notes.push(description);
     result.contenders.push(...contenders);
     result.targets.push(
-      atMost(`Hashes on ${title}: the plain load beside one that keeps none`, plain / unhashed, 1.05, times),
       atMost(`Replace on ${title}: time beside the plain load`, empty / plain, 1.6, times),
       noTarget(`Replace of a full table on ${title}: time beside the plain load`, full / plain, times),
     );

@@ -151,12 +151,12 @@ export function sampleOf(batch: Batch<unknown>): Sample {
   return { values: items.map((item) => recordHash(item)), texts: texts.map((text) => recordHash(text)) };
 }
 
-function clearFiltered(chunk: Chunk, hashes: Float64Array): void {
-  let output = 0;
-  placesOf(chunk.batch).forEach((place, item) => {
-    if (chunk.origins![output] === item) output++;
-    else if (!chunk.inherited?.has(item)) hashes[place] = 0;
-  });
+function clearFiltered({ batch, origins, inherited }: Chunk, hashes: Float64Array): void {
+  const places = batch.rejects?.length ? placesOf(batch) : undefined;
+  for (let item = 0, output = 0; item < batch.items.length; item++) {
+    if (output < origins!.length && origins![output] === item) output++;
+    else if (!inherited?.has(item)) hashes[places ? places[item]! : item] = 0;
+  }
 }
 
 /** Runs from before `own` are those of a worker that died, and stay as they are. */
