@@ -72,7 +72,7 @@ test("a replace publishes whole, and the next worker drops the staging table of 
     staging: (await query("SELECT 1 FROM pg_tables WHERE tablename LIKE 'chunkline_stage_%'")).length,
   });
   await query("CREATE TABLE prices (id INTEGER PRIMARY KEY, price INTEGER NOT NULL); INSERT INTO prices VALUES (9, 0)");
-  await stack.put("monday.csv", "id,price\n1,1\n2,1\n1,1\n");
+  await stack.put("monday.csv", "id,price\n1,1\n2,1\n3,x\n");
   await stack.put("tuesday.csv", "id,price\n3,2\n4,2\n5,2\n");
 
   const monday = await run("replace-prices", { file: "monday.csv" });
